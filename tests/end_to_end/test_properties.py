@@ -12,6 +12,7 @@ from socmap.config import load_config
 from socmap.engine.progress import Progress
 from socmap.jobs.check import check_inputs
 from socmap.jobs.validate import validate
+from tests.support import write_raster
 
 WEST, SOUTH = 500_000, 5_000_000
 QUICK = {"surface": {"trees": 20}, "grid": {"resolution": 50}, "validation": {"folds": 3}}
@@ -236,3 +237,20 @@ def test_a_run_may_follow_validate_and_warns_of_leaky_folds_and_of_stocks_left_o
 def test_columns_make_no_map(tmp_path):
     with pytest.raises(socmap.InputError, match="socmap validate"):
         socmap.run(job(tmp_path, survey(30, 6), covariates={"columns": ["sensor"]}))
+
+
+def test_a_trend_that_runs_past_the_range_stops_at_its_ends(tmp_path):
+    """Clay rises from 0 to 100 across the sites, and the map goes on beyond them on both sides."""
+    table = survey(40, 9).assign(x=WEST + np.linspace(250, 750, 40), CLAY=np.linspace(0, 100, 40))
+    transform = rasterio.Affine(50, 0, WEST, 0, -50, SOUTH + 1000)
+    slope = np.tile(np.arange(20.0), (20, 1))
+    keys = {
+        "dem": str(write_raster(tmp_path / "dem.tif", slope, crs=32633, transform=transform)),
+        "covariates": {"terrain": ["elevation"]},
+        "surface": {"method": "kriging", "drift": ["elevation"]},
+    }
+    result = socmap.run(job(tmp_path, table, **keys), until="totals")
+    clay = result.maps["clay"].to_numpy()
+    assert (clay[:, 0] == 0).all()
+    assert (clay[:, -1] == 100).all()
+    assert result.sites["clay_predicted"].between(0, 100).all()

@@ -65,3 +65,11 @@ def test_an_independent_table_takes_the_surveys_unit_only_for_the_same_column(tm
     assert (same.columns.x, same.crs) == (None, None)
     own = SampleTable(path=tmp_path / "check.csv", columns={"soc": "C_pct"})
     assert like_the_survey(own, survey).units.soc is None
+
+
+def test_a_spline_that_overshoots_is_kept_within_the_range(tmp_path):
+    text = "site,top,bottom,v\na,0,20,98\na,20,40,78\n"
+    # The upper parabola is 103 - 15·(z/20)², whose mean over the top 10 cm is 101.75.
+    assert read(tmp_path, text, depths=[0, 10])[0]["v_0-10cm"].values == pytest.approx([101.75])
+    kept = read(tmp_path, text, depths=[0, 10], range=[0, 100])[0]
+    assert kept["v_0-10cm"].values.tolist() == [100]

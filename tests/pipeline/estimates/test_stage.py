@@ -67,3 +67,17 @@ def test_a_map_that_falls_short_of_the_strata(survey, tmp_path, columns, code, e
     estimates, codes = run(survey, tmp_path / "out", *keys)
     assert code in codes
     assert estimates["n"].tolist() == [40] * estimators
+
+
+def test_a_site_off_the_map_is_taken_to_be_predicted_at_the_maps_mean(survey, tmp_path):
+    part = write_raster(tmp_path / "part.tif", np.where(COLUMNS < 52, HEIGHT, np.nan))
+    out = tmp_path / "out"
+    estimates, _ = run(survey, out, f"covariates.rasters.part={part}", "errors.intervals=false")
+    map_mean = np.nanmean(read_raster(out / f"{LAYER}.tif"))
+    drawn = pd.read_csv(survey.with_suffix(".csv"), index_col="site")
+    predicted = pd.read_csv(out / "sites.csv", index_col="site")[f"{LAYER}_predicted"]
+    assert len(predicted) < len(drawn)
+    errors = 30 * drawn["soc"] - predicted.reindex(drawn.index, fill_value=map_mean)
+    by_stratum = errors.groupby(drawn["stratum"]).mean()
+    by_hand = map_mean + np.array([1340, 540]) / 1880 @ by_stratum
+    assert estimates["mean"]["model_assisted"] == pytest.approx(by_hand, rel=1e-5)
