@@ -11,11 +11,13 @@ from collections import Counter, defaultdict
 
 import numpy as np
 
-from socmap.mapping.surface import SurfaceSites
+from socmap.mapping.interpolation import Interpolation
+from socmap.mapping.validation import cross_validate
 from socmap.messages import padded
+from socmap.soil.target import Target
 from socmap.spatial.folds import make_folds
 from socmap.spatial.interpolator import Places
-from socmap.spatial.methods import ModelSettings
+from socmap.spatial.settings import ModelSettings
 from socmap.uncertainty.paired import paired_difference
 
 SIDE_M = 10_000
@@ -47,10 +49,8 @@ def verdicts(seed, sites, trees):
     places = Places(*xy.T, {name: values.astype("float32") for name, values in known.items()})
 
     def errors(places):
-        survey, predicted = SurfaceSites(places, carbon, None), np.empty(sites)
-        for test in (fold == number for number in np.unique(fold)):
-            predicted[test] = survey.hold_out(ModelSettings(trees=trees), test).cv0[test]
-        return predicted - carbon
+        predictor = Interpolation(Target("carbon", carbon), places, ModelSettings(trees=trees))
+        return cross_validate(predictor.hold_out, fold)["carbon"].predicted - carbon
 
     before = errors(places)
     return {

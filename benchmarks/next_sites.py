@@ -19,8 +19,8 @@ from simulated_catchments import (
 )
 from threadpoolctl import threadpool_limits
 
-from socmap.mapping.surface import SurfaceSites
-from socmap.spatial.methods import ModelSettings
+from socmap.spatial.methods import make_interpolator
+from socmap.spatial.settings import ModelSettings
 
 RANDOM_DRAWS = 2
 
@@ -37,8 +37,8 @@ def squared_errors(seed, design, count, method):
 
     def with_sites(new):
         used = np.append(sites, new)
-        survey = SurfaceSites(cells.take(used), catchment.stock[used], None)
-        mean = survey.fit(ModelSettings(method, trees=TREES)).predict(cells)
+        model = make_interpolator(ModelSettings(method, trees=TREES), cells)
+        mean = model.fit(cells.take(used), catchment.stock[used]).predict(cells)
         return (mean.sum() / catchment.stock.sum() - 1) ** 2
 
     by_chance = [random.choice(free, count, replace=False) for _ in range(RANDOM_DRAWS)]

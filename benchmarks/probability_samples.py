@@ -22,7 +22,8 @@ from threadpoolctl import threadpool_limits
 from socmap.monitoring.draw import CellLottery, allocate
 from socmap.monitoring.stratified import model_assisted, stratified_mean
 from socmap.spatial.folds import make_folds
-from socmap.spatial.methods import ModelSettings, make_interpolator
+from socmap.spatial.methods import make_interpolator
+from socmap.spatial.settings import ModelSettings
 
 SITES, FOLDS = 100, 5
 

@@ -4,15 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft
-from scipy.spatial import KDTree
 
-from socmap.mapping.surface import SurfaceSites, predict_density
-from socmap.spatial.applicability import Applicability
+from socmap.mapping.area import SurveyedArea
+from socmap.mapping.ground import Ground
+from socmap.mapping.interpolation import Interpolation
+from socmap.mapping.model import MapModel
+from socmap.mapping.validation import cross_validate
+from socmap.soil.target import Target
 from socmap.spatial.folds import make_folds
 from socmap.spatial.interpolator import Places
-from socmap.spatial.methods import ModelSettings
-from socmap.uncertainty.error_model import ErrorPredictors, distance_to_other_folds
-from socmap.uncertainty.intervals import IntervalModel
+from socmap.spatial.settings import ModelSettings
 from socmap.uncertainty.spread import Spread
 from socmap.uncertainty.totals.lattice import Lattice
 from socmap.uncertainty.totals.sums import LayerCells, Membership, ZoneCells, ZoneSums, sum_zones
@@ -102,28 +103,14 @@ def survey_and_map(catchment, sites, method, zones):
     """`zones` lists partitions of the cells, each as zone numbers that no other one uses."""
     cells, values = catchment.cells, catchment.stock[sites]
     places, settings = cells.take(sites), ModelSettings(method, trees=TREES)
-    survey = SurfaceSites(places, values, None)
+    predictor = Interpolation(Target("stock", values), places, settings)
     fold = make_folds("knndm", places.x, places.y, cells.x, cells.y).fold
-    predicted, variance = np.empty((2, len(sites)))
-    for number in np.unique(fold):
-        outcome = survey.hold_out(settings, fold == number)
-        predicted[fold == number], variance[fold == number] = (
-            outcome.cv0[fold == number],
-            outcome.variance,
-        )
-    model = survey.fit(settings)
-    mean, map_variance = predict_density(model, cells)
-
-    applicability = Applicability().fit(places, model.describe().get("importances"), fold)
-    xy = np.column_stack([cells.x, cells.y])
-    held_out = ErrorPredictors(
-        predicted, variance, applicability.held_out, distance_to_other_folds(xy[sites], fold)
-    )
-    distance_m = KDTree(xy[sites]).query(xy)[0]
-    calibration = IntervalModel.fit(held_out, values)
-    spread = calibration.observable_spread(
-        ErrorPredictors(mean, map_variance, applicability.dissimilarity(cells), distance_m)
-    )
+    held_out = cross_validate(predictor.hold_out, fold)["stock"]
+    importances = predictor.describe().get("importances")
+    area = SurveyedArea("stock", places, np.isfinite(values), fold, importances)
+    model = MapModel(predictor.target, predictor, Ground(places), held_out, area)
+    prediction = model.predict(Ground(cells))
+    mean, spread = prediction.mean, prediction.observable
 
     count = SIDE**2
     members = Membership(
@@ -135,8 +122,7 @@ def survey_and_map(catchment, sites, method, zones):
         np.ones(members.zone.max() + 1, int),
         {"stock": LayerCells(mean, spread.sd)},
     )
-    sd = calibration.observable_spread(held_out).sd
-    errors = SiteErrors(
-        xy[sites], fold, values - predicted, sd, catchment.land_use[sites], 0 * sites
-    )
+    missed = values - held_out.predicted
+    classes = catchment.land_use[sites], 0 * sites
+    errors = SiteErrors(places.xy, fold, missed, model.sd_at_sites, *classes)
     return Mapped(spread, mean, sums["stock"], ZoneError(LATTICE, errors, count * CELL_M**2))

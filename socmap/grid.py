@@ -118,15 +118,6 @@ class Grid:
             width=window.width,
         )
 
-    def window_over(self, bounds: Bounds) -> Window | None:
-        """The cells that touch `bounds`."""
-        west, south, east, north = bounds
-        column = int(np.floor((west - self.west) / self.cell_width))
-        row = int(np.floor((self.north - north) / self.cell_height))
-        width = int(np.ceil((east - self.west) / self.cell_width)) - column
-        height = int(np.ceil((self.north - south) / self.cell_height)) - row
-        return Window(row, column, height, width).overlap(self.whole)
-
     def centres(self, rows: IntArray, columns: IntArray) -> tuple[FloatArray, FloatArray]:
         x = self.west + (columns + 0.5) * self.cell_width
         return x, self.north - (rows + 0.5) * self.cell_height

@@ -5,20 +5,23 @@ from functools import cached_property
 from typing import Literal, Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.spatial import KDTree
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from socmap.arrays import FloatArray
 from socmap.exceptions import InputError
+from socmap.mapping.area import SurveyedArea
+from socmap.mapping.ground import Ground
+from socmap.mapping.interpolation import Interpolation
+from socmap.mapping.model import MapModel
+from socmap.mapping.sites import Folding, Sites
+from socmap.mapping.validation import cross_validate
 from socmap.messages import some_of
-from socmap.spatial.applicability import Applicability
-from socmap.spatial.folds import make_folds
+from socmap.soil.target import Target
 from socmap.spatial.interpolator import Kind, Places
-from socmap.spatial.methods import ModelSettings, make_interpolator
-from socmap.uncertainty.error_model import ErrorPredictors, distance_to_other_folds
-from socmap.uncertainty.intervals import IntervalModel
+from socmap.spatial.settings import ModelSettings
 
 _SMALLEST_EXTENT_M = 100.0
 
@@ -72,18 +75,18 @@ class SpatialRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         extent = float(np.ptp(table[:, :2], axis=0).max())
         self._stretch = _SMALLEST_EXTENT_M / extent if 0 < extent < _SMALLEST_EXTENT_M else 1.0
         self._kinds = self._kinds_of_columns()
-        self._sites, self._values = self._places(table), np.array(values, dtype=np.float64)
-        self._floor = 0.0 if self._values.min() >= 0 else -np.inf
-        self._settings = ModelSettings(trees=self.trees, seed=self.random_state)
-        model = make_interpolator(self._settings, self._sites)
-        self.model_ = model.fit(self._sites, self._values)
-        self.__dict__.pop("_calibration", None)
+        values = np.array(values, dtype=np.float64)
+        target = Target("y", values, bounds=(0.0 if values.min() >= 0 else -np.inf, np.inf))
+        settings = ModelSettings(trees=self.trees, seed=self.random_state)
+        self._predictor = Interpolation(target, self._places(table), settings)
+        self.model_ = self._predictor.model
+        self.__dict__.pop("_map_model", None)
         return self
 
     def predict(self, X: ArrayLike) -> FloatArray:
         """The mean at each row, in the unit of y."""
         places = self._checked_places(X)
-        return np.maximum(self.model_.predict(places), self._floor)
+        return np.clip(self.model_.predict(places), *self._predictor.target.bounds)
 
     def predict_interval(self, X: ArrayLike) -> FloatArray:
         """Each row's 5 % and 95 % limits for a new measurement, as two columns.
@@ -92,37 +95,20 @@ class SpatialRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         folds are random, for places among the sites, or with `validation="blocks"` spatial.
         """
         places = self._checked_places(X)
-        intervals, area = self._calibration
-        mean, variance = self.model_.predict_with_variance(places)
-        mean = np.maximum(mean, self._floor)
-        dissimilarity = area.dissimilarity(places) if area else np.zeros(len(places))
-        distance_m = KDTree(_coordinates(self._sites)).query(_coordinates(places))[0]
-        spread = intervals.observable_spread(
-            ErrorPredictors(mean, variance, dissimilarity, distance_m)
-        )
-        return np.maximum(np.column_stack([mean - spread.below, mean + spread.above]), self._floor)
+        prediction = self._map_model.predict(Ground(places))
+        return np.column_stack([prediction.q05, prediction.q95])
 
     @cached_property
-    def _calibration(self) -> tuple[IntervalModel, Applicability | None]:
-        sites, values = self._sites, self._values
-        settings = self._settings.for_a_fold(len(values))
-        everywhere = sites.x, sites.y
-        fold = make_folds(self.validation, *everywhere, *everywhere, self.folds, settings.seed).fold
-        mean, variance = np.empty((2, len(sites)))
-        for test in (fold == number for number in np.unique(fold)):
-            training = sites.take(~test)
-            model = make_interpolator(settings, training).fit(training, values[~test])
-            mean[test], variance[test] = model.predict_with_variance(sites.take(test))
-        area = None
-        if sites.covariates:
-            area = Applicability().fit(sites, self.model_.describe().get("importances"), fold)
-        held_out = ErrorPredictors(
-            np.maximum(mean, self._floor),
-            variance,
-            area.held_out if area else np.zeros(len(sites)),
-            distance_to_other_folds(_coordinates(sites), fold),
-        )
-        return IntervalModel.fit(held_out, values, bounds=(self._floor, np.inf)), area
+    def _map_model(self) -> MapModel:
+        """There is no map, so the sites stand in for it when folds are made."""
+        predictor, target, places = self._predictor, self._predictor.target, self._predictor.sites
+        table = pd.DataFrame({"site": range(len(places)), "twin_of": np.nan})
+        folding = Folding(self.validation, self.folds, predictor.settings.seed)
+        fold = Sites(table, Ground(places), places, places, folding).folds().fold
+        held_out = cross_validate(predictor.hold_out, fold)[target.name]
+        importances = predictor.describe().get("importances")
+        area = SurveyedArea(target.name, places, np.isfinite(target.values), fold, importances)
+        return MapModel(target, predictor, Ground(places), held_out, area)
 
     def _check_parameters(self) -> None:
         for name, least in {"trees": 1, "folds": 2, "random_state": 0}.items():
@@ -166,7 +152,3 @@ class SpatialRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         return Places(
             self._stretch * table[:, 0], self._stretch * table[:, 1], dict(columns), self._kinds
         )
-
-
-def _coordinates(places: Places) -> FloatArray:
-    return np.column_stack([places.x, places.y])

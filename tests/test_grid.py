@@ -65,14 +65,6 @@ def test_a_part_of_a_grid_has_its_cells_in_the_same_places(grid, window):
     assert (found_rows[~inside] == -1).all()
 
 
-@given(grids, windows)
-def test_the_window_over_bounds_is_the_cells_they_touch(grid, window):
-    west, south, east, north = grid.part(window).bounds
-    across, up = grid.cell_width / 4, grid.cell_height / 4
-    inner = west + across, south + up, east - across, north - up
-    assert grid.window_over(inner) == window.overlap(grid.whole)
-
-
 def test_points_that_are_nowhere_are_off_the_grid():
     grid = Grid("EPSG:32736", 0, 100, 10, 10, 10, 10)
     x, y = np.array([[np.nan, np.inf, 1e300, 100, 0], [50, 50, 50, 50, 100]])

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
+from socmap.map_roles import targets_in
 from socmap.messages import estimate_lines, padded
 
 if TYPE_CHECKING:
@@ -22,15 +23,10 @@ def show(outcome: "Outcome") -> None:
 def show_run(summary: Mapping[str, Any]) -> None:
     for warning in summary["warnings"]:
         typer.echo(f"Warning: {warning}", err=True)
-    properties = summary.get("properties", {})
-    names = [
-        name
-        for name in ("cv0", *summary.get("stock", {}).get("layers", ()), *properties)
-        if name in summary["maps"]
-    ]
-    if names:
-        rows = [_HEADINGS, *(_row(name, summary) for name in names)]
-        if properties and "stock" not in summary:
+    targets = targets_in(summary)
+    if targets:
+        rows = [_HEADINGS, *(_row(target.name, summary) for target in targets)]
+        if "properties" in summary and "stock" not in summary:
             rows = [row[:3] + row[5:] for row in rows]
         typer.echo("\n".join(padded(rows)))
     for line in estimate_lines(summary["design"]) if "design" in summary else ():

@@ -112,16 +112,20 @@ class Cache:
                 return entry
             draft = _draft_of(folder)
             build(draft)
-            return self.finish(draft)
+            return self._finish(draft)
 
-    def find(self, name: str, inputs: Any) -> Entry | None:
-        """The result if it is there and undamaged."""
-        return _verified(self._folder(name, inputs))
+    def entries(
+        self, inputs: Mapping[str, Any], build: Callable[[dict[str, Draft]], None]
+    ) -> dict[str, Entry]:
+        """An entry for each name, with one call of `build` for all that are missing."""
+        folders = {name: self._folder(name, own) for name, own in inputs.items()}
+        found = {name: _verified(folder) for name, folder in folders.items()}
+        drafts = {name: _draft_of(folders[name]) for name in found if not found[name]}
+        if drafts:
+            build(drafts)
+        return {name: entry or self._finish(drafts[name]) for name, entry in found.items()}
 
-    def begin(self, name: str, inputs: Any) -> Draft:
-        return _draft_of(self._folder(name, inputs))
-
-    def finish(self, draft: Draft) -> Entry:
+    def _finish(self, draft: Draft) -> Entry:
         checksums = _checksums(draft.folder)
         write_json({"format": FORMAT, "files": checksums}, draft.path(_MANIFEST))
         folder = draft.folder.with_suffix("")

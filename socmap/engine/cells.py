@@ -34,9 +34,6 @@ class Cells:
         cells[self.positions] = values
         return cells.reshape(self.window.shape)
 
-    def blank(self, names: Iterable[str]) -> dict[str, FloatArray]:
-        return dict.fromkeys(names, self.spread(np.nan))
-
 
 @dataclass(frozen=True)
 class CellReader:
@@ -66,12 +63,13 @@ class CellReader:
         }
         return Cells(window, positions, Places(x, y, values, self.kinds))
 
-    def values_at(self, rows: IntArray, columns: IntArray) -> dict[str, FloatArray]:
-        """The covariates of scattered mapped cells."""
-        return {
+    def places_at(self, rows: IntArray, columns: IntArray) -> Places:
+        """The centres of scattered mapped cells."""
+        values = {
             name: _by_class_name(raster, raster.at(rows, columns))
             for name, raster in self.covariates.items()
         }
+        return Places(*self.grid.to_metres(*self.grid.centres(rows, columns)), values, self.kinds)
 
     def sample(self, count: int) -> tuple[IntArray, IntArray]:
         """Rows and columns of about `count` mapped cells, on a regular lattice."""

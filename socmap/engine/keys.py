@@ -5,7 +5,7 @@ import hashlib
 import json
 from bisect import bisect_left
 from collections.abc import Iterator, Mapping
-from functools import cache
+from functools import cache, partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -64,6 +64,10 @@ def _missing(value: Any) -> None:
     """pandas' missing value is the one thing without a JSON form that may enter a key."""
     if type(value).__name__ != "NAType":
         raise TypeError(f"a {type(value).__name__} cannot be part of a key")
+
+
+def _digest(described: Any) -> str:
+    return hashlib.sha256(json.dumps(described, default=_missing).encode()).hexdigest()
 
 
 def _listed(values: Any) -> Any:
@@ -143,23 +147,26 @@ class Keys:
     def of(self, *inputs: Any) -> str:
         """Files count by name and content, frames and lookups by content,
         and anything with a `key` by that key."""
-        described = json.dumps([versions(), self._described(inputs)], default=_missing)
-        return hashlib.sha256(described.encode()).hexdigest()[:24]
+        return _digest([versions(), self._described(inputs, {})])[:24]
 
-    def _described(self, value: Any) -> Any:
+    def _described(self, value: Any, digests: dict[int, str]) -> Any:
+        """Models share their parts, so `digests` keeps those of the dataclasses met so far."""
+        described = partial(self._described, digests=digests)
         if isinstance(value, Path):
             return [[file.name, self.checksum(file)] for file in self.files_of(value)]
         if isinstance(value, BaseModel | Mapping):
-            return [[str(name), self._described(item)] for name, item in dict(value).items()]
+            return [[str(name), described(item)] for name, item in dict(value).items()]
         if isinstance(value, list | tuple):
-            return [self._described(item) for item in value]
+            return [described(item) for item in value]
         if hasattr(value, "columns"):
             return [[name, _listed(column)] for name, column in value.items()]
         if hasattr(value, "key"):
             return value.key
         if hasattr(value, "table") and hasattr(value, "formula"):
-            return [self._described(value.table), value.formula]
+            return [described(value.table), value.formula]
         if dataclasses.is_dataclass(value):
-            names = [field.name for field in dataclasses.fields(value) if field.compare]
-            return [self._described(getattr(value, name)) for name in names]
+            if id(value) not in digests:
+                names = [field.name for field in dataclasses.fields(value) if field.compare]
+                digests[id(value)] = _digest([described(getattr(value, name)) for name in names])
+            return digests[id(value)]
         return _listed(value) if hasattr(value, "tolist") else value

@@ -3,12 +3,11 @@
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from filelock import FileLock, Timeout
 
@@ -19,8 +18,9 @@ from socmap.engine.keys import Keys
 from socmap.engine.progress import Progress
 from socmap.engine.raster import Raster
 from socmap.engine.runner import Runner, open_runner
-from socmap.grid import Grid, Window
+from socmap.grid import Grid
 from socmap.io.rasters.cog import Band
+from socmap.map_roles import MapRole
 from socmap.notices import Notice, recorded
 from socmap.summary import Summary
 
@@ -33,6 +33,8 @@ class RunRecord:
     """Each output file's name, with where it is in the cache."""
     rasters: dict[str, Raster] = field(default_factory=dict)
     """The rasters among them, by name without `.tif`."""
+    roles: dict[str, MapRole] = field(default_factory=dict)
+    """Of the rasters that belong to a target."""
     summary: Summary = field(default_factory=lambda: Summary())
     warnings: list[Notice] = field(default_factory=list)
     dropped: list[dict[str, Any]] = field(default_factory=list)
@@ -66,14 +68,18 @@ class RunRecord:
             | {key: value for key, value in raster.statistics.items() if value != {}}
             for name, raster in self.rasters.items()
         }
+        for name, role in self.roles.items():
+            maps[name]["target"] = asdict(role)
         notes = recorded(self.warnings) | {"dropped": self.dropped}
         summary: dict[str, Any] = {"validation": {}, **self.summary, "maps": maps, **notes}
         # What a reader looks for first comes first.
         return dict.fromkeys(("format", "stages", "validation", "warnings")) | summary
 
-    def add_raster(self, name: str, raster: Raster) -> None:
+    def add_raster(self, name: str, raster: Raster, role: MapRole | None = None) -> None:
         self.rasters[name] = raster
         self.files[f"{name}.tif"] = raster.path
+        if role:
+            self.roles[name] = role
 
 
 @dataclass
@@ -83,8 +89,6 @@ class Workspace:
     progress: Progress
     chunk: int = 512
     results: RunRecord = field(default_factory=RunRecord)
-    makes_maps: bool = True
-    """If not, each raster is one empty cell. Such a workspace must have a cache of its own."""
 
     def map_chunks(
         self,
@@ -94,9 +98,6 @@ class Workspace:
         function: ChunkFunction,
     ) -> Counter[str]:
         """Make rasters from `function(window) -> {name: cells}`, which runs on any worker."""
-        if not self.makes_maps:
-            empty = dict.fromkeys(bands, np.full((1, 1), np.nan))
-            grid, function = grid.part(Window(0, 0, 1, 1)), lambda _: empty
         return map_chunks(self.runner, drafts, grid, self.chunk, bands, function)
 
     def side_by_side(self, *steps: Callable[["Workspace"], Any]) -> list[Any]:

@@ -28,15 +28,16 @@ from socmap.grid import Grid
 from socmap.io.local_files import is_raster
 from socmap.io.lookups import read_lookup
 from socmap.io.rasters.read import open_raster
+from socmap.io.survey.columns import SampleColumns
 from socmap.io.survey.findings import Findings
-from socmap.io.survey.rows import read_sample_rows
+from socmap.io.survey.rows import read_carbon_rows
 from socmap.io.vectors import read_polygons
 from socmap.io.zones import read_zones
 from socmap.messages import counted, some_of
 from socmap.notices import Notice
+from socmap.pipeline.carbon_sites import CarbonSites
 from socmap.pipeline.classes import CLASS_MAPS
 from socmap.pipeline.covariates.derived import check_scales
-from socmap.pipeline.covariates.sites import locate_sites
 from socmap.pipeline.covariates.stage import run_covariates
 from socmap.pipeline.depth.stage import run_depth, soil_depth_cautions
 from socmap.pipeline.grid.alignment import align_band, align_classes, align_depth_layer
@@ -51,11 +52,11 @@ from socmap.pipeline.grid.stage import (
     layer_sources,
 )
 from socmap.pipeline.pedotransfer import check_pedotransfer
-from socmap.pipeline.properties.sites import Measured
-from socmap.pipeline.rehearsal import rehearse
 from socmap.pipeline.run import check_required_keys
-from socmap.pipeline.samples import run_samples
+from socmap.pipeline.samples import Measurements, run_samples
 from socmap.pipeline.settings import fit_settings
+from socmap.pipeline.sites import PlacedSurvey, on_the_grid
+from socmap.pipeline.trial_run import trial_run
 from socmap.soil.survey import Survey
 
 Value = TypeVar("Value")
@@ -98,17 +99,18 @@ def check_inputs(source: ConfigLike, overrides: Iterable[str] = ()) -> CheckResu
         OutputFolder(Path(scratch), "check") as folder,
         open_workspace(folder, Progress()) as workspace,
     ):
-        survey = _check_survey(workspace, salvaged, verdict)
+        measured = _check_survey(workspace, salvaged, verdict)
+        survey = measured.survey if measured else None
         layers = _check_layers(workspace, salvaged, survey, verdict)
         _check_zones(config, layers, verdict)
-        if survey and layers:
-            _check_together(workspace, salvaged, survey, layers, verdict)
+        if measured and layers:
+            _check_together(workspace, salvaged, measured, layers, verdict)
         elif config.samples or not salvaged.is_whole("samples"):
             verdict.unchecked.append("where the sites lie on the map, and the depth functions")
         verdict.facts += _left_out(workspace.results.dropped)
         verdict.warnings = list(dict.fromkeys(workspace.results.warnings + verdict.warnings))
         if layers and not verdict.errors:
-            verdict.attempt(rehearse, workspace, config, layers)
+            verdict.attempt(trial_run, workspace, config, layers)
     return verdict
 
 
@@ -129,19 +131,20 @@ def _check_settings(salvaged: Salvaged, verdict: CheckResult) -> None:
             verdict.errors.append(f"{key}: cannot make or write a folder at {path}. Name another.")
 
 
-def _check_survey(workspace: Workspace, salvaged: Salvaged, verdict: CheckResult) -> Survey | None:
+def _check_survey(
+    workspace: Workspace, salvaged: Salvaged, verdict: CheckResult
+) -> Measurements | None:
     config = salvaged.config
     is_whole = config.samples and salvaged.is_whole("samples", "properties")
-    if is_whole and config.properties:
-        verdict.attempt(Measured.read, config)
-    if is_whole and (survey := verdict.attempt(run_samples, workspace, config)):
+    if is_whole and (measured := verdict.attempt(run_samples, workspace, config)):
+        survey = measured.survey
         samples = f"{counted(len(survey.samples), 'usable sample')} at " * config.maps_stocks
         verdict.facts.append(f"Survey: {samples}{counted(len(survey.sites), 'site')}.")
-        return survey
+        return measured
     # Reading them together stops at the first faulty table.
     for table in config.samples:
         if config.maps_stocks and salvaged.is_whole("properties"):
-            verdict.attempt(read_sample_rows, table, [], Findings())
+            verdict.attempt(lambda own: read_carbon_rows(SampleColumns(own), Findings()), table)
     return None
 
 
@@ -160,13 +163,13 @@ def _check_zones(config: Config, layers: GridStage | None, verdict: CheckResult)
 def _check_together(
     workspace: Workspace,
     salvaged: Salvaged,
-    survey: Survey,
+    measured: Measurements,
     layers: GridStage,
     verdict: CheckResult,
 ) -> None:
     config = salvaged.config
     if config.stock.route == "pedotransfer" or not config.maps_stocks:
-        verdict.attempt(locate_sites, survey, layers)
+        verdict.attempt(on_the_grid, measured.sites, measured.survey.crs, layers.grid)
         return
     # Terrain has a value wherever the DEM has, so deriving it would find nothing.
     update: dict[str, Any] = {"covariates": config.covariates.model_copy(update={"terrain": ()})}
@@ -175,15 +178,18 @@ def _check_together(
         # These may name a layer that has been reported already.
         update["surface"] = config.surface.model_copy(update={"secondary": (), "drift": ()})
     config = config.model_copy(update=update)
-    covariates = verdict.attempt(run_covariates, workspace, config, survey, layers)
-    if covariates:
+    cells = verdict.attempt(run_covariates, workspace, config, layers)
+    placed = cells and verdict.attempt(PlacedSurvey.on, workspace, config, measured, cells)
+    sites = placed and verdict.attempt(CarbonSites.of, workspace, config, placed, cells)
+    if cells and sites:
         verdict.facts.append(
-            f"To map: {covariates.cells.mask.statistics['cells']:,} cells, from "
-            f"{counted(len(covariates.sites), 'site')}."
+            f"To map: {cells.mask.statistics['cells']:,} cells, from "
+            f"{counted(len(sites.fitted), 'site')}."
         )
     has_classes = all(name in layers.class_maps for name in CLASS_MAPS if getattr(config, name))
-    if covariates and has_classes and salvaged.is_whole("depth", *CLASS_MAPS):
-        verdict.attempt(run_depth, workspace, config, survey, layers, covariates)
+    if sites and has_classes and salvaged.is_whole("depth", *CLASS_MAPS):
+        survey = measured.survey
+        verdict.attempt(run_depth, workspace, config, survey, sites.useful, sites.fitted, cells)
     else:
         verdict.unchecked.append("the depth functions")
 

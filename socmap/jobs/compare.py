@@ -25,7 +25,7 @@ from socmap.jobs.outcome import Outcome
 from socmap.messages import padded
 from socmap.notices import caution, note
 from socmap.pipeline.finished import FinishedRun
-from socmap.pipeline.gains import HeldOut, gains
+from socmap.pipeline.run_comparison import RunScores, compare_scores
 from socmap.pipeline.units import OutputUnit
 from socmap.scores import score
 
@@ -53,11 +53,11 @@ def compare_runs(paths: Sequence[Path], output: Path) -> Outcome:
 
 
 def _compare_errors(runs: Mapping[str, FinishedRun], outcome: Outcome) -> None:
-    held_out = {name: HeldOut.read(run.folder, run.summary) for name, run in runs.items()}
+    held_out = {name: RunScores.read(run.folder, run.summary) for name, run in runs.items()}
     (first_name, first), *others = held_out.items()
     rows = []
     for name, other in others:
-        if found := gains(first, other):
+        if found := compare_scores(first, other):
             heading = f"Held-out error of {name} against {first_name}, site by site:"
             outcome.lines += [heading, *(f"  {gain}" for gain in found), ""]
             rows += [{"run": name, "against": first_name, **gain.as_row()} for gain in found]

@@ -56,7 +56,7 @@ def validate(
         folder.refuse_foreign([SUMMARY, "sites.csv"])
         keys, results = workspace.cache.keys, workspace.results
         inputs = {str(file): keys.checksum(file) for file in input_files(config, keys)}
-        run_stages(workspace, config, STAGES[-1], scores_only=True)
+        run_stages(workspace, config, STAGES[-1], makes_maps=False)
         written: dict[str, Any] = {"validation": {}, **results.summary}
         summary = {name: written[name] for name in ("validation", *_SECTIONS) if name in written}
         summary |= {"dropped": results.dropped, "versions": versions(), "inputs": inputs}

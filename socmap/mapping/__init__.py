@@ -1,1 +1,1 @@
-"""The surface and stock models of a map, and their cross-validation."""
+"""From a target's values at the sites to its mean and limits at any place."""

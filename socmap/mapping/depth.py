@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -9,15 +10,18 @@ import pandas as pd
 
 from socmap.arrays import FloatArray
 from socmap.depth.conversion import for_surface_layer
-from socmap.depth.curves import Interval
+from socmap.depth.curves import Curves, Interval
 from socmap.depth.fitting.fit import DepthFit, describe_profiles, fit_depth
 from socmap.depth.fitting.settings import FitSettings
 from socmap.depth.lookup import Lookup
 from socmap.depth.soil_depth import DepthSpread, ObservedDepths
 from socmap.exceptions import InputError
+from socmap.mapping.ground import Ground
+from socmap.soil.stocks import measured_stock
+from socmap.soil.thin_soils import in_proportion
 from socmap.spatial.interpolator import Places
 from socmap.spatial.kriging.cokriging import CoKriging
-from socmap.spatial.methods import ModelSettings
+from socmap.spatial.settings import ModelSettings
 
 _LEAST_POINTS = 5
 
@@ -144,7 +148,56 @@ class DepthFitInputs:
         has_rock = (self.sites["rock_m"] < bottom_m - 1e-6).any()
         return None if has_rock and not self.settings.cut_at_soil_depth else (top_m, bottom_m)
 
+    def of_sites(self, names: pd.Series) -> pd.DataFrame:
+        return self.sites.set_index("site").loc[names].reset_index()
+
+    def stocks(self, names: pd.Series, interval_m: Interval) -> FloatArray:
+        """Those measured at these sites, with the thin soils kept to their share of them."""
+        sites = self.of_sites(names)
+        stocks = measured_stock(self.horizons, sites, *interval_m, self.settings.measured_by)
+        return np.where(in_proportion(sites, interval_m[1]), stocks, np.nan)
+
     def ending_on_rock(self) -> "DepthFitInputs":
         """The other reading of profiles that stop early for no stated reason."""
         rock_m = self.sites["rock_m"].fillna(self.sites["possible_rock_m"])
         return replace(self, sites=self.sites.assign(rock_m=rock_m))
+
+
+@dataclass(frozen=True)
+class DepthFunctions:
+    """The curve of carbon with depth at any place."""
+
+    learning: DepthFitInputs
+    lookup: Lookup
+    spread: DepthSpread | None
+
+    @cached_property
+    def fields(self) -> dict[str, ParameterField]:
+        return self.learning.learn().fields
+
+    @property
+    def covariates(self) -> Collection[str]:
+        """Those that k and the soil's depth are co-kriged with."""
+        return self.learning.field_places.covariates if self.learning.field_places else ()
+
+    def curves(self, ground: Ground) -> Curves:
+        """A co-kriged coefficient is predicted, unless it is among the ground's layers."""
+        lacking = [name for name in self.learning.fields if name not in ground.layers]
+        fields = {name: self.fields[name] for name in lacking}
+        return self._curves(DepthModel(self.lookup, None, fields, self.spread), ground)
+
+    def curves_without(self, names: Collection[str], ground: Ground) -> Curves:
+        """Had these sites never been sampled."""
+        return self._curves(self.learning.learn(without=names), ground)
+
+    def _curves(self, model: DepthModel, ground: Ground) -> Curves:
+        layers = dict(ground.layers)
+        layers |= {name: field.predict(ground.places) for name, field in model.fields.items()}
+        return Curves(
+            lookup=model.lookup,
+            rows=ground.rows(model.lookup.row_for),
+            soil_depth_m=layers["soil_depth"] / 100 if "soil_depth" in layers else None,
+            k=layers.get("k"),
+            depth_spread=model.depth_spread,
+            surface_m=self.learning.exact_surface_m,
+        )

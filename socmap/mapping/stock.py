@@ -12,10 +12,10 @@ import numpy as np
 
 from socmap.arrays import Array, BoolArray, FloatArray
 from socmap.depth.curves import Curves, Interval, is_within, slices_of
-from socmap.spatial.blend import FOREST, FOREST_AND_FIELD, Blend, Member
+from socmap.spatial.blend import Blend, Member
 from socmap.spatial.interpolator import Interpolator, Places
-from socmap.spatial.kriging.model import Kriging
-from socmap.spatial.methods import RIDGE, ModelSettings
+from socmap.spatial.learners import Learner, members, ridge_kriging
+from socmap.spatial.settings import ModelSettings
 
 DEPTH_FUNCTION = "depth_function"
 _CORRECTED = "corrected_depth_function"
@@ -86,23 +86,18 @@ class _CorrectedDepthFunction:
 def _anchoring_blend(settings: ModelSettings, covariates: Sequence[str], profiles: int) -> Blend:
     """From members that trust the depth function wholly to one that does not use it."""
 
-    def ridge(drift: Sequence[str]) -> Kriging:
-        return Kriging(drift, drift_penalty="reml", **settings.field)
-
     others = [name for name in covariates if name != DEPTH_FUNCTION]
-    members = [
-        Member(RIDGE, ridge(others), 1),
-        Member(_CORRECTED, _CorrectedDepthFunction(ridge(covariates)), 1),
-    ]
-    # A forest's steps in a smooth kriged covariate would show as rings.
-    if others and settings.method not in ("kriging", "cokriging"):
-        members[:0] = [
-            Member(FOREST, settings.forest(), 1),
-            Member(FOREST_AND_FIELD, Kriging(**settings.field), 1, corrects=FOREST),
-        ]
+    must_be_smooth = not others or settings.method in ("kriging", "cokriging")
+    settings = replace(settings, transform="none")
+
+    def is_wanted(learner: Learner) -> bool:
+        return learner.for_stocks and (learner.is_smooth or not must_be_smooth)
+
+    corrected = _CorrectedDepthFunction(ridge_kriging(settings, covariates))
+    fitted = [*members(settings, others, is_wanted), Member(_CORRECTED, corrected, 1)]
     trust = LEAST_PROFILES / profiles
-    prior = trust / (1 - trust) * sum(member.prior for member in members)
-    return Blend([*members, Member(DEPTH_FUNCTION, _CorrectedDepthFunction(None), prior)])
+    prior = trust / (1 - trust) * sum(member.prior for member in fitted)
+    return Blend([*fitted, Member(DEPTH_FUNCTION, _CorrectedDepthFunction(None), prior)])
 
 
 def _adding_up_to(stock: FloatArray, slices: Slices, interval_m: Interval) -> Slices:

@@ -1,12 +1,11 @@
-"""Land use and soil: each site's, and the join of their maps to a table's rows."""
+"""Land use and soil: their maps, and each site's classes."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 
-from socmap.arrays import FloatArray, IntArray
+from socmap.arrays import FloatArray
 from socmap.config import Config
 from socmap.engine.raster import Raster
 from socmap.io.rasters.class_maps import (
@@ -14,16 +13,12 @@ from socmap.io.rasters.class_maps import (
     MapClass,
     codes_at,
 )
-from socmap.io.rasters.cog import CLASS_NODATA
+from socmap.mapping.ground import CLASS_MAPS
 from socmap.names import name_key
 from socmap.notices import Notice, caution
 from socmap.soil.survey import Survey
 
-CLASS_MAPS = ("land_use", "soil")
-RowFor = Callable[[Collection[str], Collection[str]], int]
 Read = Callable[[Raster], FloatArray]
-
-_BASE = CLASS_NODATA + 1
 
 
 @dataclass(frozen=True)
@@ -31,6 +26,11 @@ class ClassLayer:
     raster: Raster
     legend: Sequence[MapClass]
     """The classes that occur on the grid."""
+
+    @property
+    def spellings(self) -> dict[int, tuple[str, str]]:
+        """The name and the code of each number in the raster."""
+        return {one.number: (one.name, one.code) for one in self.legend}
 
 
 def sites_with_classes(
@@ -76,44 +76,3 @@ def _as_map_class(seen: str | None, names: ClassNames, spelling: Mapping[str, st
     if seen is None:
         return None
     return spelling.get(name_key(seen)) or (names(seen) if names.is_listed(seen) else None)
-
-
-@dataclass(frozen=True)
-class ClassPairs:
-    """Each combination of a land use and a soil is one whole number, a pair."""
-
-    maps: Mapping[str, ClassLayer]
-
-    def pairs(self, read: Read, count: int) -> IntArray:
-        """The pairs of `count` mapped cells, whose values `read` takes from a raster."""
-        pairs = np.zeros(count, dtype=np.int64)
-        for name in CLASS_MAPS:
-            pairs *= _BASE
-            if name in self.maps:
-                pairs += read(self.maps[name].raster).astype(np.int64)
-        return pairs
-
-    def spellings(self, pair: int) -> tuple[tuple[str, ...], tuple[str, ...]]:
-        """The name and code of the pair's land use and of its soil; empty without that map."""
-        land_use, soil = (
-            next(((c.name, c.code) for c in self.maps[name].legend if c.number == number), ())
-            if name in self.maps
-            else ()
-            for name, number in zip(CLASS_MAPS, divmod(pair, _BASE), strict=True)
-        )
-        return land_use, soil
-
-    def rows(self, row_for: RowFor, pairs: IntArray) -> IntArray:
-        # Neighbouring cells mostly share a pair, so few are left to sort.
-        starts = np.flatnonzero(np.diff(pairs, prepend=-1))
-        distinct, position = np.unique(pairs[starts], return_inverse=True)
-        rows = np.array([row_for(*self.spellings(pair)) for pair in distinct], dtype=np.int64)
-        return np.repeat(rows[position], np.diff(starts, append=len(pairs)))
-
-    def label(self, pair: int) -> str:
-        """Such as `land_use forest (code 20), soil 3`."""
-        return ", ".join(
-            f"{kind} {names[0]}" + (f" (code {names[1]})" if names[0] != names[1] else "")
-            for kind, names in zip(CLASS_MAPS, self.spellings(pair), strict=True)
-            if names
-        )

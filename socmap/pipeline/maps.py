@@ -1,25 +1,24 @@
 """The maps that stages hand on: their names and units, and what is known of their errors."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from socmap.arrays import FloatArray
 from socmap.config import Config
-from socmap.depth.curves import Interval
 from socmap.engine.raster import Raster
 from socmap.engine.workspace import RunRecord, Workspace
-from socmap.io.rasters.cog import Band
+from socmap.map_roles import MEAN, MapRole
+from socmap.mapping.model import MapModel
+from socmap.mapping.sites import Sites
 from socmap.names import layer_name
-from socmap.pipeline.classes import Read
-from socmap.pipeline.units import KG_M2, OutputUnit
+from socmap.pipeline.ground import GroundReader
+from socmap.pipeline.units import OutputUnit
 from socmap.scores import agreement, score
-from socmap.uncertainty.rock import RockLosses
-from socmap.uncertainty.spread import NOT_NEGATIVE, Bounds
-from socmap.uncertainty.totals.sums import LayerCells
+from socmap.soil.target import Target
+from socmap.uncertainty.intervals import interval_scores
 
 
 @dataclass(frozen=True)
@@ -35,9 +34,6 @@ class StockInterval:
     def interval_m(self) -> tuple[float, float]:
         return self.top_cm / 100, self.bottom_cm / 100
 
-    def band(self, what: str = "Soil organic carbon stock", unit: str = KG_M2) -> Band:
-        return Band(f"{what}, {self.top_cm:g}-{self.bottom_cm:g} cm", unit)
-
 
 def stock_intervals(config: Config) -> list[StockInterval]:
     return [StockInterval(top, bottom) for top, bottom in config.stock.intervals]
@@ -48,46 +44,25 @@ def stock_unit(config: Config) -> OutputUnit:
 
 
 @dataclass(frozen=True)
-class RockReading:
-    """A stock if the profiles that stop early for no stated reason do so on rock."""
+class Tested:
+    """A target at sites that its model has not seen."""
 
-    mean: Raster
-    losses: RockLosses
-
-
-@dataclass(frozen=True)
-class ValidatedMap:
-    """A map with its held-out predictions. Stocks are in kg/m², Cv0 in kg/m³."""
-
-    name: str
-    mean: Raster
-    model_variance: Raster
-    """The model's own, not calibrated."""
-    held_out: pd.DataFrame
-    """For each fitted site: site, x and y in metres, fold, observed (NaN if not measured), and
-    predicted and model_variance from the fold that left it out (NaN if none did)."""
-    unit: OutputUnit = field(compare=False)
+    target: Target
+    unit: OutputUnit
     """That it is written in."""
-    interval_m: Interval | None = None
-    if_rock: RockReading | None = None
-    bounds: Bounds = NOT_NEGATIVE
-
-    @property
-    def observed_column(self) -> str:
-        """In sites.csv."""
-        return f"{self.name}_measured" if self.interval_m else self.name
+    names: pd.Series
+    predicted: FloatArray
 
     @property
     def scores(self) -> dict[str, Any]:
-        """Empty if no held-out site was measured."""
-        pairs = [self.held_out[name].to_numpy() for name in ("observed", "predicted")]
-        scores = score(pairs[0], pairs[1])
-        return scores and scores | agreement(*pairs)
+        """Empty if no such site was measured."""
+        scores = score(self.target.values, self.predicted)
+        return scores and scores | agreement(self.target.values, self.predicted)
 
     @property
     def statistics(self) -> dict[str, float]:
-        """Of the values measured at the fitted sites, as written. Empty if there are none."""
-        values = self.unit.values(self.held_out["observed"].dropna().astype(float))
+        """Of the measured values, as written. Empty if there are none."""
+        values = self.unit.values(pd.Series(self.target.values).dropna())
         if values.empty:
             return {}
         names = ("minimum", "q25", "median", "q75", "maximum")
@@ -95,45 +70,72 @@ class ValidatedMap:
         moments = {"mean": values.mean(), "sd": values.std(), "skewness": values.skew()}
         return {"n": len(values)} | found | moments
 
-    def record(self, workspace: Workspace) -> None:
-        self.unit.add_raster(workspace, self.name, self.mean)
-        self.record_at_sites(workspace.results, "_predicted", self.held_out["predicted"])
-        self.record_scores(workspace.results, self.scores)
+    def record(self, results: RunRecord, limits: Sequence[FloatArray] = ()) -> None:
+        """The predictions and any 90 % limits in sites.csv, and their scores in the summary."""
+        scores = self.scores
+        self.record_column(results, "_predicted", self.predicted)
+        if limits:
+            self.record_column(results, "_predicted_q05", limits[0])
+            self.record_column(results, "_predicted_q95", limits[1])
+            scores |= interval_scores(self.target.values, *limits)
+        if scores:
+            results.summary.setdefault("validation", {})[self.target.name] = self.unit.scores(
+                scores
+            )
 
-    def record_at_sites(self, results: RunRecord, ending: str, values: Any) -> None:
-        results.add_site_column(self.name + ending, self.held_out["site"], self.unit.values(values))
-
-    def record_scores(self, results: RunRecord, more: Mapping[str, Any]) -> None:
-        if scores := {**self.scores, **more}:
-            results.summary.setdefault("validation", {})[self.name] = self.unit.scores(scores)
+    def record_column(self, results: RunRecord, ending: str, values: Any) -> None:
+        if len(self.names):
+            column = self.target.name + ending
+            results.add_site_column(column, self.names, self.unit.values(values))
 
 
 @dataclass(frozen=True)
-class UncertainStock:
-    """A stock map with what the errors of its totals need. Rasters are in kg/m²."""
+class MappedTarget:
+    """A target's model, with the rasters that were made of it. `validate` makes none."""
 
-    name: str
-    interval_m: Interval
-    """(0, 0) for a property, which is in its own unit and has means but no totals."""
-    mean: Raster
-    sd: Raster
-    """Without the errors that all cells share."""
-    measured: FloatArray
-    """At the sites that have a value."""
-    pedotransfer: float = 0.0
-    """The relative sd from estimated bulk density that all cells share."""
+    model: MapModel
+    sites: Sites
+    unit: OutputUnit
+    known: GroundReader
+    """The ground, with the rasters of this model's means and remoteness."""
+    rasters: Mapping[str, Raster] = field(default_factory=dict)
+    """In the target's own unit: `mean`, and later the parts that totals are summed from."""
     site_errors: Sequence[tuple[float, pd.DataFrame]] = ()
     """Weighted tables of held-out `error` and `sd`, with x, y in metres, row, column and fold."""
-    shared_sd: Raster | None = None
-    group: Raster | None = None
-    """Which cells have `shared_sd` in common."""
-    summed: Mapping[str, Raster] = field(default_factory=dict)
-    """Any of `extrapolation` (an sd), `inside` and `if_rock`, to be summed by area."""
-    rock_losses: RockLosses | None = None
 
-    def cells(self, read: Read) -> LayerCells:
-        mean, sd = (read(raster).astype(np.float64) for raster in (self.mean, self.sd))
-        others = {name: read(raster) for name, raster in self.summed.items()}
-        if self.shared_sd is None or self.group is None:
-            return LayerCells(mean, sd, others=others)
-        return LayerCells(mean, sd, read(self.shared_sd), read(self.group).astype(np.int64), others)
+    @property
+    def target(self) -> Target:
+        return self.model.target
+
+    @property
+    def tested(self) -> Tested:
+        return Tested(self.target, self.unit, self.sites.names, self.model.held_out.predicted)
+
+    def role(self, part: str) -> MapRole:
+        return MapRole(self.target.name, part, self.target.sums_to_tonnes, self.target.has_totals)
+
+    def publish(self, workspace: Workspace, part: str, raster: Raster) -> None:
+        """Add a raster to the run's outputs. One in the target's unit takes the user's."""
+        role = self.role(part)
+        if raster.band.unit == self.target.unit:
+            raster = self.unit.converted(workspace, raster)
+        workspace.results.add_raster(role.raster, raster, role)
+
+    def record(self, workspace: Workspace) -> None:
+        """Its map, and how that did at the held-out sites."""
+        if self.rasters:
+            self.publish(workspace, MEAN, self.rasters["mean"])
+        self.tested.record(workspace.results)
+        statistics = workspace.results.summary.setdefault("statistics", {})
+        if self.tested.statistics:
+            statistics[self.target.name] = self.tested.statistics
+
+
+def known_ground(mapped: Sequence[MappedTarget]) -> GroundReader:
+    """One reader with all that has been mapped of these targets. The last has the most layers."""
+    readers = [one.known for one in mapped]
+    return replace(
+        readers[-1],
+        modelled={name: own for one in readers for name, own in one.modelled.items()},
+        remoteness={name: own for one in readers for name, own in one.remoteness.items()},
+    )

@@ -45,12 +45,12 @@ def run_config(
             return _confirm(folder, summary, progress)
 
         from socmap.engine.workspace import open_workspace
-        from socmap.pipeline.gains import HeldOut, since_previous_run
         from socmap.pipeline.gis.saved_project import saved_project_kept
+        from socmap.pipeline.run_comparison import RunScores, since_previous_run
         from socmap.pipeline.stage_order import run_stages
 
         folder.refuse_foreign([SUMMARY, "sites.csv"])
-        previous = HeldOut.read(folder.path, summary)
+        previous = RunScores.read(folder.path, summary)
         options = (workers, scheduler, config.grid.chunk, config.cache, until == STAGES[-1])
         with open_workspace(folder, progress, *options) as workspace:
             workspace.results.summary |= {"format": FORMAT, "stages": {}, **provenance}

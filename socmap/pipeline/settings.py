@@ -9,7 +9,8 @@ from socmap.depth.shapes import SHAPES
 from socmap.exceptions import InputError
 from socmap.messages import did_you_mean, nearest
 from socmap.notices import Notice, note
-from socmap.spatial.methods import ModelSettings, method_named
+from socmap.spatial.methods import method_named
+from socmap.spatial.settings import ModelSettings
 
 
 def fit_settings(depth: Depth, seed: int = 0) -> FitSettings:

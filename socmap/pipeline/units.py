@@ -12,7 +12,6 @@ from socmap.engine.workspace import Workspace
 from socmap.grid import Window
 from socmap.names import PER_KG_M2
 
-KG_M2 = "kg/m2"
 _SCORES_WITH_A_UNIT = ("mean", "bias", "rmse", "interval_width", "interval_score")
 
 
@@ -46,14 +45,14 @@ class OutputUnit:
             }
         return {name: self.scores(item) for name, item in found.items()}
 
-    def add_raster(self, workspace: Workspace, name: str, raster: Raster) -> None:
+    def converted(self, workspace: Workspace, raster: Raster) -> Raster:
         def build(draft: Draft) -> None:
             bands = {"map": replace(raster.band, unit=self.name)}
             workspace.map_chunks(draft, raster.grid, bands, partial(self._chunk, raster))
 
-        if self.factor != 1:
-            raster = workspace.cache.entry("converted", [raster, self], build).raster("map")
-        workspace.results.add_raster(name, raster)
+        if self.factor == 1:
+            return raster
+        return workspace.cache.entry("converted", [raster, self], build).raster("map")
 
     def _chunk(self, raster: Raster, window: Window) -> dict[str, FloatArray]:
         return {"map": self.values(raster.read(window))}

@@ -7,11 +7,12 @@ import numpy as np
 from matplotlib.colors import hsv_to_rgb, to_hex
 
 from socmap.arrays import FloatArray
+from socmap.map_roles import MapRole
 
 INK, GREY, FAINT = "#1f2a30", "#66727a", "#e3e7e9"
 BLUE, ORANGE = "#0072b2", "#d55e00"
 
-_ERROR_ENDINGS = ("_sd", "_rmse", "_rmse_pct")
+_ERROR_PARTS = ("sd", "rmse", "rmse_pct")
 # Paul Tol's muted and light schemes, which stay distinct for colour-blind readers.
 _LIKE_VEGETATION = ("#117733", "#ddcc77", "#999933", "#bbcc33")
 _CLASS_COLOURS = (
@@ -27,13 +28,13 @@ _BY_MEANING = {
 }
 
 
-def scale_name(raster_name: str, kind: str = "continuous") -> str:
+def scale_name(raster_name: str, role: MapRole | None, kind: str = "continuous") -> str:
     """A perceptually uniform scale, on which more carbon and more error are darker."""
     if kind == "circular":
         return "twilight"
     if "/" in raster_name:
         return "cividis"
-    return "magma_r" if raster_name.endswith(_ERROR_ENDINGS) else "viridis_r"
+    return "magma_r" if role and role.part in _ERROR_PARTS else "viridis_r"
 
 
 def scale_colours(name: str, count: int) -> list[str]:

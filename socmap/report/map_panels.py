@@ -39,15 +39,15 @@ def map_panels(run: RunView) -> Iterator[Panel]:
         yield from _error_panel(run, layer)
         if layer == run.results[0] and run.has_map(f"{layer}_q05"):
             yield from _limit_panels(run, layer)
-    if run.has_map("cv0"):
-        yield _mean_panel(run, "cv0")
+    if run.surface:
+        yield _mean_panel(run, run.surface)
     if reach := run.summary.get("applicability", {}).get("layers"):
         layer = max(reach, key=lambda name: reach[name]["share_outside"])
         caption = (
             f"Outside ({percent(reach[layer]['share_outside'])} of the area), the ground is unlike "
             f"that of the sites, or far from them. Shown for: {run.title(layer)}."
         )
-        name = "applicability" if layer == "cv0" else f"{layer}_applicability"
+        name = replace(run.roles[layer], part="applicability").raster
         yield _class_panel(run, name, "Where the scores apply", caption)
     for name, title in _CLASS_MAPS.items():
         if run.has_map(name):
@@ -58,7 +58,9 @@ def value_map(run: RunView, name: str, limits: tuple[float, float] | None = None
     overview = run.overview(name)
     drawn = MapFigure(overview)
     label = unit(run.summary["maps"][name]["unit"])
-    drawn.draw_values(scale_name(name), limits or stretch(overview.values), label)
+    drawn.draw_values(
+        scale_name(name, run.roles.get(name)), limits or stretch(overview.values), label
+    )
     return drawn
 
 
@@ -81,7 +83,7 @@ def next_sites_panel(run: RunView) -> Panel:
 def _mean_panel(run: RunView, layer: str) -> Panel:
     drawn = value_map(run, layer)
     title, caption = run.title(layer), _range_of(run, layer)
-    if layer == "cv0":
+    if layer == run.surface:
         title += ", {:g}–{:g} cm".format(*run.summary["survey"]["surface_cm"])
     column = run.measured_column(layer)
     if column in run.sites and len(sites := run.sites.dropna(subset=column)):

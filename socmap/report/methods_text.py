@@ -5,6 +5,7 @@ from typing import Any
 
 import pyproj
 
+from socmap.map_roles import targets_in
 from socmap.messages import counted, listed
 from socmap.report.run_view import RunView
 from socmap.report.wording import distance, name_of, percent
@@ -216,7 +217,8 @@ def _validation(summary: Mapping[str, Any]) -> Iterator[str]:
 
 def _errors(summary: Mapping[str, Any]) -> Iterator[str]:
     intervals = summary.get("intervals", {})
-    weights = [intervals[name]["calibrated_weight"] for name in intervals if name != "cv0"]
+    results = [role.name for role in targets_in(summary) if role.has_totals]
+    weights = [intervals[name]["calibrated_weight"] for name in results if name in intervals]
     if any(weights):
         yield "Each cell's error and 90 % interval were calibrated on the errors at held-out sites."
     if any(weight < 1 for weight in weights):

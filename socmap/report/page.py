@@ -77,7 +77,7 @@ def _figures(run: RunView, zones: list[dict[str, Any]]) -> dict[str, Any]:
     tested = {
         layer: Drawing(validation_figure(sites, wording.unit(run.summary["maps"][layer]["unit"])))
         for layer in run.layers
-        if layer in (*run.drawn, "cv0") and len(sites := run.held_out(layer))
+        if layer in (*run.drawn, run.surface) and len(sites := run.held_out(layer))
     }
     variograms = model_parts.variograms(run)
     outlined = next((kind["layers"][run.results[0]] for kind in zones if kind["is_numbered"]), None)

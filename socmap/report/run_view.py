@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
@@ -9,6 +10,7 @@ import pandas as pd
 from socmap.arrays import FloatArray
 from socmap.depth.lookup import Lookup
 from socmap.grid import Bounds
+from socmap.map_roles import MapRole, roles_in
 from socmap.report.wording import layer_title
 from socmap.soil.survey import Survey
 
@@ -67,9 +69,20 @@ class RunView:
     @property
     def layers(self) -> list[str]:
         """Those, then Cv0 if it was mapped."""
-        return [name for name in (*self.results, "cv0") if self.has_map(name)]
+        return [*self.results, self.surface] if self.surface else self.results
+
+    @cached_property
+    def roles(self) -> dict[str, MapRole]:
+        return roles_in(self.summary)
+
+    @property
+    def surface(self) -> str | None:
+        """Cv0, which is mapped only for the sake of the stocks."""
+        return next((role.name for role in self.roles.values() if not role.has_totals), None)
 
     def title(self, layer: str) -> str:
+        if layer == self.surface:
+            return "Surface carbon density"
         if not (facts := self.properties.get(layer)):
             return layer_title(layer)
         depths = ", {:g}–{:g} cm".format(*facts["depth_cm"]) if facts["depth_cm"] else ""

@@ -38,55 +38,59 @@ _IN_THE_LAYERS_VERDICTS = ("extrapolation", "profile_end_unknown", "borrowed_mod
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Judgement:
     grade: str
     """`poor`, `fair`, `note`, or `good` for what was checked and passed."""
     label: str
     text: str
 
 
-def pattern_verdict(scores: Mapping[str, Any], unit_name: str) -> Verdict:
+def pattern_verdict(scores: Mapping[str, Any], unit_name: str) -> Judgement:
     if not scores:
         text = "No held-out site has a measurement for these depths, so the map has no score."
-        return Verdict("poor", "Not tested", text)
+        return Judgement("poor", "Not tested", text)
     count, r2 = scores["n"], scores["r2"]
     miss = f"typically misses by {number(scores['rmse'], 2)} {unit(unit_name)}".strip()
     if count < SITES_FOR_FULL_TRUST or r2 is None:
         why = "they are too few" if count < SITES_FOR_FULL_TRUST else "they vary too little"
         text = f"At held-out sites ({count:,}) the map {miss}, but {why} to judge it by."
-        return Verdict("poor", "Barely tested", text)
+        return Judgement("poor", "Barely tested", text)
     _, grade, label, advice = next(row for row in _PATTERNS if round(r2, 2) >= row[0])
     skill = f"explains {percent(r2)} of the variation" if r2 > 0 else "does no better than the mean"
     text = f"At {count:,} sites that it had not seen, the map {skill} and {miss}. {advice}"
-    return Verdict(grade, label, text)
+    return Judgement(grade, label, text)
 
 
-def coverage_verdict(coverage: float, count: int) -> Verdict:
+def coverage_verdict(coverage: float, count: int) -> Judgement:
     """Off only if chance, by a binomial test at 5 %, cannot explain the gap from 90 %."""
     inside = round(coverage * count)
     held = f"The cells' 90 % intervals held {percent(coverage)} of the held-out values"
     if abs(coverage - NOMINAL_COVERAGE) > _COVERAGE_GAP_THAT_MATTERS:
         if bdtr(inside, count, NOMINAL_COVERAGE) < 0.025:
-            return Verdict(
+            return Judgement(
                 "poor", "Intervals too narrow", f"{held}, so errors exceed those stated."
             )
         if bdtrc(inside - 1, count, NOMINAL_COVERAGE) < 0.025:
-            return Verdict("fair", "Intervals cautious", f"{held}, so they are wider than needed.")
+            return Judgement(
+                "fair", "Intervals cautious", f"{held}, so they are wider than needed."
+            )
     if count < SITES_FOR_FULL_TRUST:
-        return Verdict("poor", "Intervals barely tested", f"{held}, which are too few to tell.")
-    return Verdict("good", "Intervals hold", f"{held}, in line with what they claim.")
+        return Judgement("poor", "Intervals barely tested", f"{held}, which are too few to tell.")
+    return Judgement("good", "Intervals hold", f"{held}, in line with what they claim.")
 
 
-def bias_verdict(scores: Mapping[str, Any], mean: float, unit_name: str) -> Verdict | None:
+def bias_verdict(scores: Mapping[str, Any], mean: float, unit_name: str) -> Judgement | None:
     bias = scores["bias"]
     standard_error = math.sqrt(max(scores["rmse"] ** 2 - bias**2, 0) / max(scores["n"] - 1, 1))
     if scores["n"] < 3 or abs(bias) <= max(2 * standard_error, _RELATIVE_BIAS_THAT_MATTERS * mean):
         return None
     side, size = "high" if bias > 0 else "low", f"{number(abs(bias), 2)} {unit(unit_name)}".strip()
-    return Verdict("poor", f"Too {side}", f"At held-out sites the map averages {size} too {side}.")
+    return Judgement(
+        "poor", f"Too {side}", f"At held-out sites the map averages {size} too {side}."
+    )
 
 
-def layer_verdicts(run: RunView, layer: str) -> list[Verdict]:
+def layer_verdicts(run: RunView, layer: str) -> list[Judgement]:
     """Worst first, and those on the total before those on single cells."""
     scores, facts = run.of_layer("validation", layer), run.summary["maps"][layer]
     total, count = run.of_layer("totals", layer), scores.get("n", 0)
@@ -97,26 +101,26 @@ def layer_verdicts(run: RunView, layer: str) -> list[Verdict]:
         verdicts.append(bias_verdict(scores, abs(facts["mean"]), facts["unit"]))
     if run.of_layer("intervals", layer).get("calibrated_weight", 1) < 1:
         text = "Too few stocks were measured, so the interval rests on the errors stated or assumed"
-        verdicts.append(Verdict("fair", "Interval not calibrated", f"{text} for the model."))
+        verdicts.append(Judgement("fair", "Interval not calibrated", f"{text} for the model."))
     if scores.get("coverage_90") is not None:
         coverage = coverage_verdict(scores["coverage_90"], count)
         if coverage.grade == "good" and any(one and one.grade == "poor" for one in limits):
             text = f"{coverage.text} That tests them only on ground like that of the sites."
-            coverage = Verdict("fair", "Intervals tested in part", text)
+            coverage = Judgement("fair", "Intervals tested in part", text)
         verdicts.append(coverage)
     verdicts.append(pattern_verdict(scores, facts["unit"]))
     return _worst_first(verdict for verdict in verdicts if verdict)
 
 
-def _worst_first(verdicts: Iterable[Verdict]) -> list[Verdict]:
+def _worst_first(verdicts: Iterable[Judgement]) -> list[Judgement]:
     return sorted(verdicts, key=lambda verdict: _WORST_FIRST.index(verdict.grade))
 
 
-def rock_verdict(total: Mapping[str, Any]) -> Verdict | None:
+def rock_verdict(total: Mapping[str, Any]) -> Judgement | None:
     if (if_rock_t := total.get("total_if_rock_t")) is None:
         return None
     matters = if_rock_t < (1 - LOSS_THAT_MATTERS) * total["total_t"]
-    return Verdict(
+    return Judgement(
         "poor" if matters else "note",
         "Total depends on why profiles stop",
         f"The total is {large(total['total_t'])} t if the soil goes on, and {large(if_rock_t)} t "
@@ -124,22 +128,22 @@ def rock_verdict(total: Mapping[str, Any]) -> Verdict | None:
     )
 
 
-def reach_verdict(outside: float, measured: int) -> Verdict | None:
+def reach_verdict(outside: float, measured: int) -> Judgement | None:
     """With few measured values, only what is known to be outside can be said."""
     text = f"{percent(1 - outside)} of the area is near the sampled places and resembles them."
     if outside > SHARE_THAT_MATTERS:
         rest = "The scores do not speak for the rest, which grid.boundary: sites may leave out."
-        return Verdict("poor", "Partly extrapolated", f"Only {text} {rest}")
+        return Judgement("poor", "Partly extrapolated", f"Only {text} {rest}")
     return (
-        Verdict("good", "Ground well sampled", text) if measured >= SITES_FOR_FULL_TRUST else None
+        Judgement("good", "Ground well sampled", text) if measured >= SITES_FOR_FULL_TRUST else None
     )
 
 
-def agreement_verdict(total: Mapping[str, Any]) -> Verdict | None:
+def agreement_verdict(total: Mapping[str, Any]) -> Judgement | None:
     if total.get("measured", {}).get("agrees", True):
         return None
     side = "more" if total["mean"] > total["measured"]["mean"] else "less"
-    return Verdict(
+    return Judgement(
         "poor",
         "Map and sites disagree",
         f"The map holds {side} than the plain mean of the measured values, beyond the errors of "
@@ -147,19 +151,19 @@ def agreement_verdict(total: Mapping[str, Any]) -> Verdict | None:
     )
 
 
-def run_verdicts(run: RunView) -> list[Verdict]:
+def run_verdicts(run: RunView) -> list[Judgement]:
     """What holds for all the layers, worst first."""
     return _worst_first(_about_the_run(run))
 
 
-def _about_the_run(run: RunView) -> Iterator[Verdict]:
+def _about_the_run(run: RunView) -> Iterator[Judgement]:
     summary = run.summary
     for notice in summary["notices"]:
         if notice["level"] == "serious" and notice["code"] not in _IN_THE_LAYERS_VERDICTS:
-            yield Verdict("poor", "Check this first", notice["text"])
+            yield Judgement("poor", "Check this first", notice["text"])
     yield from _about_totals(run)
     if run.route == "pedotransfer":
-        yield Verdict(
+        yield Judgement(
             "poor",
             "Borrowed model",
             "The stocks come from a function fitted to Flanders as it was in 1947–1974, and "
@@ -168,7 +172,7 @@ def _about_the_run(run: RunView) -> Iterator[Verdict]:
     yield from _about_bulk_density(summary.get("survey", {}))
 
 
-def _about_bulk_density(survey: Mapping[str, Any]) -> Iterator[Verdict]:
+def _about_bulk_density(survey: Mapping[str, Any]) -> Iterator[Judgement]:
     fills = [fill for table in survey.get("tables", ()) if (fill := table.get("pedotransfer"))]
     if not fills:
         return
@@ -179,14 +183,14 @@ def _about_bulk_density(survey: Mapping[str, Any]) -> Iterator[Verdict]:
     )
     if factor := max(fills, key=lambda fill: fill["estimated"]).get("corrected_by"):
         text += f" The estimates were multiplied by {factor:.2f}, to match the measured densities."
-    yield Verdict("fair", "Bulk density estimated", text)
+    yield Judgement("fair", "Bulk density estimated", text)
 
 
-def _about_totals(run: RunView) -> Iterator[Verdict]:
+def _about_totals(run: RunView) -> Iterator[Judgement]:
     totals = {name: total for name in run.stocks if (total := run.of_layer("totals", name))}
     if "totals" not in run.summary:
         text = "This run has no prediction intervals (errors.intervals), and so gives no totals."
-        yield Verdict("poor", "No intervals", text)
+        yield Judgement("poor", "No intervals", text)
         return
     layers_by_source: dict[str, list[str]] = {}
     for name, total in totals.items():
@@ -202,4 +206,4 @@ def _about_totals(run: RunView) -> Iterator[Verdict]:
         for source, layers in layers_by_source.items()
     ]
     if sentences:
-        yield Verdict("note", "Main source of error", " ".join(sentences))
+        yield Judgement("note", "Main source of error", " ".join(sentences))

@@ -114,4 +114,4 @@ def depths(layer: str) -> str:
 
 
 def layer_title(layer: str) -> str:
-    return "Surface carbon density" if layer == "cv0" else f"Stock, {depths(layer)}"
+    return f"Stock, {depths(layer)}"

@@ -1,4 +1,4 @@
-"""Sites that are one profile listed twice: close together, with the same carbon at each depth.
+"""Sites that are one profile listed twice: close together, with the same value at each depth.
 
 Their first three samples are equal, or would be if one were rounded. They lie within 300 m, or
 100 m with two samples and 15 m with one, and such pairs are 20 times as common as by chance.
@@ -59,12 +59,12 @@ def find_twins(places_m: FloatArray, site_of: IntArray, samples: pd.DataFrame) -
 
 
 def _profiles(sites: int, site_of: IntArray, samples: pd.DataFrame) -> FloatArray:
-    """Sites × their first samples × (bottom in cm, carbon), NaN where a site has fewer."""
+    """Sites × their first samples × (bottom in cm, value), NaN where a site has fewer."""
     starts = np.flatnonzero(np.diff(site_of, prepend=-2))
     rank = np.arange(len(site_of)) - np.repeat(starts, np.diff(starts, append=len(site_of)))
     used = (rank < _LAYERS_COMPARED) & (site_of >= 0)
     profiles = np.full((sites, _LAYERS_COMPARED, 2), np.nan)
-    values = samples[["bottom_m", "soc_pct"]].to_numpy()[used]
+    values = samples[["bottom_m", "value"]].to_numpy()[used]
     profiles[site_of[used], rank[used]] = values * [100, 1]
     return profiles
 
@@ -72,9 +72,9 @@ def _profiles(sites: int, site_of: IntArray, samples: pd.DataFrame) -> FloatArra
 def _compare(one: FloatArray, other: FloatArray) -> tuple[IntArray, BoolArray]:
     """How many samples both have, and whether those are equal, or would be if one were rounded."""
     shared = np.isfinite(one[..., 0] + other[..., 0])
-    soc, other_soc = one[..., 1], other[..., 1]
-    same = abs(soc - other_soc) < 1e-6
-    for rounded, exact in ((soc, other_soc), (other_soc, soc)):
+    value, other_value = one[..., 1], other[..., 1]
+    same = abs(value - other_value) < 1e-6
+    for rounded, exact in ((value, other_value), (other_value, value)):
         for decimals in (1, 2, 3):
             # Only a profile written to so few decimals throughout has been rounded.
             is_short = ~(abs(rounded - rounded.round(decimals)) > 1e-9).any(axis=1, keepdims=True)

@@ -10,8 +10,6 @@ from scipy.optimize import nnls
 from socmap.arrays import FloatArray
 from socmap.spatial.interpolator import Interpolator, Places
 
-FOREST, FOREST_AND_FIELD = "random_forest", "regression_kriging"
-
 _PRIOR_SD = 0.15
 # A member with less is not worth evaluating in every cell.
 _LEAST_WEIGHT = 0.05

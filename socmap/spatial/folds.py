@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from socmap.arrays import FloatArray, IntArray
 from socmap.exceptions import InputError
 
-Method = Literal["knndm", "random", "blocks", "split"]
+FoldMethod = Literal["knndm", "random", "blocks", "split"]
 
 SPLIT_TEST_SHARE = 0.3
 BLOCKS_PER_FOLD = 3
@@ -31,7 +31,7 @@ class Folds:
 
 
 def make_folds(
-    method: Method,
+    method: FoldMethod,
     x: FloatArray,
     y: FloatArray,
     map_x: FloatArray,

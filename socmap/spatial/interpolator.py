@@ -4,6 +4,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, Protocol, Self
 
+import numpy as np
+
 from socmap.arrays import Array, FloatArray
 
 Kind = Literal["continuous", "circular", "categorical"]
@@ -25,6 +27,10 @@ class Places:
 
     def __len__(self) -> int:
         return len(self.x)
+
+    @property
+    def xy(self) -> FloatArray:
+        return np.column_stack([self.x, self.y])
 
     def kind(self, name: str) -> Kind:
         return self.kinds.get(name, "continuous")

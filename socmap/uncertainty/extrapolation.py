@@ -35,7 +35,7 @@ class _Gap:
 
 
 @dataclass(frozen=True)
-class Reach:
+class SampledRange:
     """The excess e of a place: how many of the map's standard deviations it lies beyond the sites.
 
     It is the larger of two, and 0 nearly everywhere if the sites were drawn at random.
@@ -46,8 +46,8 @@ class Reach:
 
     >>> x = np.linspace(0, 1000, 1001)
     >>> ground = Places(x, 0 * x, {"height": x})
-    >>> reach = Reach.fit(ground.take(slice(0, 501, 10)), ground)
-    >>> reach.beyond_covariates(ground.take(np.array([200, 841]))).round(1)
+    >>> sampled = SampledRange.fit(ground.take(slice(0, 501, 10)), ground)
+    >>> sampled.beyond_covariates(ground.take(np.array([200, 841]))).round(1)
     array([0., 1.])
     """
 
@@ -59,7 +59,7 @@ class Reach:
     @classmethod
     def fit(cls, sites: Places, ground: Places) -> Self:
         """`ground` is a sample of the map's cells."""
-        count = len(np.unique(np.column_stack([sites.x, sites.y]).round(2), axis=0))
+        count = len(np.unique(sites.xy.round(2), axis=0))
         names = [name for name in sites.covariates if sites.kind(name) == "continuous"]
         gaps = []
         for name in names:
@@ -72,7 +72,7 @@ class Reach:
                     scores = np.r_[0, ndtri(share) - ndtri(tail)]
                     gaps.append(_Gap(name, np.r_[edge, beyond][::sign], scores[::sign]))
 
-        xy, random = np.column_stack([ground.x, ground.y]), np.random.default_rng(0)
+        xy, random = ground.xy, np.random.default_rng(0)
         # The sample of cells cannot stand in for more sites than this; distance goes with 1/√n.
         drawn = min(count, max(len(xy) // 8, 1))
         trials = [
@@ -100,12 +100,3 @@ def extrapolation_sd(excess: FloatArray, mean: FloatArray, relative_sd: float) -
     array([0.  , 0.37, 5.25])
     """
     return SCATTER_PER_EXCESS * relative_sd * np.abs(mean) * FURTHEST * np.tanh(excess / FURTHEST)
-
-
-def share_beyond_chance(sites: int) -> float:
-    """The share outside that is more than a small survey leaves, even one drawn at random.
-
-    >>> share_beyond_chance(40), share_beyond_chance(5)
-    (0.225, 0.3)
-    """
-    return min(SHARE_THAT_MATTERS + 5 / max(sites, 1), 0.3)

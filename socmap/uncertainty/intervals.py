@@ -7,7 +7,7 @@ import numpy as np
 
 from socmap.arrays import FloatArray, IntArray
 from socmap.uncertainty.error_model import ErrorModel, ErrorPredictors
-from socmap.uncertainty.spread import NOT_NEGATIVE, Bounds, Spread, interval_score
+from socmap.uncertainty.spread import NOT_NEGATIVE, Spread, ValueRange, interval_score
 
 FEWEST_SITES = 3
 SITES_FOR_FULL_TRUST = 30
@@ -40,7 +40,7 @@ class IntervalModel:
         pedotransfer: float = 0.0,
         *,
         has_fallback: bool = False,
-        bounds: Bounds = NOT_NEGATIVE,
+        bounds: ValueRange = NOT_NEGATIVE,
     ) -> Self:
         """From held-out predictions. `observed` is NaN where nothing was measured.
 
@@ -92,7 +92,7 @@ def withheld_spread(
     observed: FloatArray,
     fold: IntArray,
     propagated: Spread | None = None,
-    bounds: Bounds = NOT_NEGATIVE,
+    bounds: ValueRange = NOT_NEGATIVE,
 ) -> Spread:
     """At each held-out site, from a calibration on the other folds; NaN at the rest."""
     held_out = np.isfinite(indicators.predicted)

@@ -5,11 +5,12 @@ from typing import Self
 
 import numpy as np
 
-from socmap.arrays import FloatArray
+from socmap.arrays import BoolArray, FloatArray
 from socmap.uncertainty.spread import NORMAL_Q95, Spread
 
 LOSS_THAT_MATTERS = 0.02
 """As a share of a total."""
+_LOSS_WORTH_A_MAP = 0.005
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,13 @@ class RockLosses:
     short: int
 
     @classmethod
-    def of(cls, lost_kg_m2: FloatArray) -> Self:
+    def of(
+        cls, whole_kg_m2: FloatArray, to_the_stop_kg_m2: FloatArray, is_profile: BoolArray
+    ) -> Self | None:
+        """From each site's stock if the soil goes on and if not. None if too little is lost."""
+        lost_kg_m2 = (whole_kg_m2 - to_the_stop_kg_m2)[is_profile]
+        if lost_kg_m2.sum() <= _LOSS_WORTH_A_MAP * whole_kg_m2[is_profile].sum():
+            return None
         typical = float(lost_kg_m2 @ lost_kg_m2 / lost_kg_m2.sum())
         return cls(typical, len(lost_kg_m2), int(np.sum(lost_kg_m2 > 1e-9)))
 

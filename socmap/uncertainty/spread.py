@@ -10,7 +10,7 @@ from socmap.arrays import FloatArray
 TAIL = 0.05
 """The share of values meant to fall beyond each limit of the 90 % interval."""
 NORMAL_Q95 = 1.6448536269514722
-Bounds = tuple[float, float]
+ValueRange = tuple[float, float]
 """The lowest and highest value that a quantity can take."""
 NOT_NEGATIVE = (0.0, np.inf)
 
@@ -52,7 +52,7 @@ class Spread:
         )
 
     def limits(
-        self, mean: FloatArray, bounds: Bounds = NOT_NEGATIVE
+        self, mean: FloatArray, bounds: ValueRange = NOT_NEGATIVE
     ) -> tuple[FloatArray, FloatArray]:
         """The 5 % and 95 % limits."""
         return np.clip(mean - self.below, *bounds), np.clip(mean + self.above, *bounds)

@@ -7,7 +7,7 @@ import pytest
 from socmap.depth.soil_depth import ObservedDepths
 from socmap.mapping.depth import ParameterField, _fit_soil_depth
 from socmap.spatial.interpolator import Places
-from socmap.spatial.methods import ModelSettings
+from socmap.spatial.settings import ModelSettings
 
 
 def test_a_core_that_stops_takes_the_mean_of_the_depths_beyond_it():

@@ -52,12 +52,12 @@ def test_a_killed_run_goes_on_from_its_finished_chunks(
     damaged, *finished = surface_chunks(tmp_path)
     damaged.write_bytes(damaged.read_bytes()[:200])
 
-    from socmap.pipeline import surface
+    from socmap.pipeline import ground
 
-    computed, predict = [], surface._predict
-    monkeypatch.setattr(surface, "_predict", lambda *a: computed.append(a) or predict(*a))
+    computed, compute = [], ground._chunk
+    monkeypatch.setattr(ground, "_chunk", lambda *a: computed.append(a[1][0]) or compute(*a))
     summary = quick_run(catchment, tmp_path, *SETTINGS, until="totals").summary
-    assert len(computed) == 25 - len(finished)
+    assert computed.count("cv0") == 25 - len(finished)
     assert summary["stages"]["depth"]["status"] == "cached"
     assert summary["outputs"] == uninterrupted
 

@@ -254,3 +254,28 @@ def test_a_trend_that_runs_past_the_range_stops_at_its_ends(tmp_path):
     assert (clay[:, 0] == 0).all()
     assert (clay[:, -1] == 100).all()
     assert result.sites["clay_predicted"].between(0, 100).all()
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"columns": {"CLAY (%)": "CLAY (g/kg)"}}, "is in g/kg, but the survey's is %"),
+        ({"columns": {"sensor (cm)": "sensor (m)"}}, "is in m, but the survey's is cm"),
+        ({"columns": {"top": "-", "bottom": "--", "a": "top", "b": "bottom"}}, "sampled at 60-100"),
+    ],
+)
+def test_independent_sites_must_have_measured_what_is_mapped(tmp_path, change, message):
+    named = {"CLAY": "CLAY (%)", "sensor": "sensor (cm)"}
+    fitted, check = (
+        table.assign(top=0, bottom=10, a=60, b=100).rename(columns=named)
+        for table in (survey(30, 2), survey(12, 3, "c"))
+    )
+    keys = {"properties": ["CLAY"], "covariates": {"columns": ["sensor"]}}
+    with pytest.raises(socmap.InputError, match=message):
+        scored(job(tmp_path, fitted, **independent(tmp_path, check.rename(**change), **keys)))
+
+
+def test_the_answer_is_no_covariate_under_any_of_its_names(tmp_path):
+    table = survey(30, 6).rename(columns={"CLAY": "CLAY (%)"})
+    with pytest.raises(socmap.InputError, match="is also to be predicted"):
+        scored(job(tmp_path, table, covariates={"columns": ["clay (%)"]}))

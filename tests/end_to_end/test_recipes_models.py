@@ -1,4 +1,4 @@
-"""docs/contributing.md: a new interpolator or terrain layer is one module and one table entry."""
+"""docs/contributing.md: an interpolator, a learner or a terrain layer is one table entry."""
 
 import sys
 from types import SimpleNamespace
@@ -6,12 +6,15 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 import rasterio
+from sklearn.linear_model import LinearRegression
 
 from socmap import InputError
 from socmap.covariates.catalogue import LAYERS, Family, Layer
 from socmap.notices import note
 from socmap.spatial.catalogue import METHODS
+from socmap.spatial.learners import LEARNERS, Learner
 from socmap.spatial.methods import Method
+from socmap.spatial.regressors import Regressor
 from tests.support import quick_run, read_raster
 from tests.support.pages import Page
 
@@ -72,6 +75,21 @@ def test_a_new_interpolator_gives_its_own_map_and_its_own_account(catchment, tmp
     )
     assert "variogram" not in said.lower()
     assert "forest" not in said.lower()
+
+
+def test_a_new_learner_joins_the_blends_of_cv0_stocks_and_properties(
+    catchment, tmp_path, monkeypatch
+):
+    linear = Learner(lambda settings, _: Regressor("linear", LinearRegression(), settings.seed), 3)
+    monkeypatch.setitem(LEARNERS, "linear", linear)
+    keys = ("surface.method=auto", "stock.route=auto", "properties=[bulk_density]")
+    summary = quick_run(catchment, tmp_path, *keys).summary
+
+    stocks = [part["model"] for part in summary["stock"]["slices"]]
+    blends = [summary["surface"]["model"], summary["properties"]["bulk_density"]["model"], *stocks]
+    assert all("linear" in blend["weights"] for blend in blends)
+    assert sum(blend["weights"]["linear"] > 0 for blend in blends) >= 3
+    assert "Linear" in Page(tmp_path).text("accuracy")
 
 
 def test_a_new_terrain_layer_is_derived_used_and_reported(catchment, tmp_path, monkeypatch):

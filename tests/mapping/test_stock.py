@@ -8,7 +8,7 @@ from socmap.depth.curves import Curves
 from socmap.depth.lookup import Lookup
 from socmap.mapping.stock import StockModel, StockSites
 from socmap.spatial.interpolator import Places
-from socmap.spatial.methods import ModelSettings
+from socmap.spatial.settings import ModelSettings
 
 LOOKUP = Lookup(pd.DataFrame([{"shape": "exponential", "k": 2.0}]))
 TOP, SUB = (0.0, 0.3), (0.3, 1.0)

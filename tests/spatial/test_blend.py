@@ -2,15 +2,17 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from socmap.mapping.surface import SurfaceSites, level_free_variance
+from socmap.mapping.interpolation import Interpolation, level_free_variance
 from socmap.scores import score
+from socmap.soil.target import Target
 from socmap.spatial.blend import Blend, Member, convex_weights
 from socmap.spatial.catalogue import METHODS
 from socmap.spatial.forest.model import Forest
 from socmap.spatial.interpolator import Places
 from socmap.spatial.kriging.model import Kriging
 from socmap.spatial.kriging.regression import RegressionKriging
-from socmap.spatial.methods import ModelSettings, make_interpolator
+from socmap.spatial.methods import make_interpolator
+from socmap.spatial.settings import ModelSettings
 
 
 def survey(count, seed):
@@ -63,10 +65,10 @@ def test_a_fold_is_blind_to_its_test_sites(method):
     test = np.arange(70) % 4 == 0
     settings = ModelSettings(method, trees=20, selection="boosting", secondary=("elevation",))
     before, after = (
-        SurfaceSites(places, cv0, np.full(70, 1.0)).hold_out(settings, test)
+        Interpolation(Target("v", cv0), places, settings, np.full(70, 1.0)).hold_out(test)["v"]
         for cv0 in (values, np.where(test, 500, values))
     )
-    np.testing.assert_array_equal(before.cv0, after.cv0)
+    np.testing.assert_array_equal(before.at_every_site, after.at_every_site)
 
 
 def test_without_covariates_the_default_method_kriges():

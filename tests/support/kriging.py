@@ -2,7 +2,10 @@
 
 import numpy as np
 
+from socmap.spatial.drift import Drift
 from socmap.spatial.interpolator import Places
+from socmap.spatial.observations import Observations
+from socmap.spatial.variogram.fit import VariogramSettings, fit_covariance, too_many_terms
 
 SIDE_M = 10_000.0
 
@@ -67,3 +70,17 @@ def best_linear_prediction(covariance, design, values, target, left_out=()):
 
 def rmse(predicted, truth):
     return np.sqrt(np.mean((predicted - truth) ** 2))
+
+
+def fit_variogram(
+    x, y, values, drift=None, errors=None, model="exponential", fitting="reml", anisotropy=False
+):
+    """That of the residuals from a linear trend in `drift`, as kriging fits it."""
+    columns = np.empty((0, len(x))) if drift is None else np.column_stack([drift]).T
+    covariates = {f"drift {number}": column for number, column in enumerate(columns, 1)}
+    places = Places(np.asarray(x, dtype=float), np.asarray(y, dtype=float), covariates)
+    sites = Observations.prepare(places, values, errors)
+    design = Drift.fit(sites.places, list(covariates)).design(sites.places)
+    settings = VariogramSettings(model, fitting, anisotropy, 0)
+    fit = fit_covariance(sites, design, settings, too_many_terms(sites, len(design) - 1))
+    return fit.variogram.scaled(sites.scale.spread**2)

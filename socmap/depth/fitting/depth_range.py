@@ -25,7 +25,7 @@ from socmap.depth.presets import SUBSOIL_FALLBACK, Row
 from socmap.exceptions import InputError
 from socmap.names import layer_name
 from socmap.notices import Notice, caution, note
-from socmap.soil.fair_share import in_fair_share
+from socmap.soil.thin_soils import in_proportion
 
 FEWEST_PROFILES = 3
 _LITTLE_EXPLAINED = 0.3
@@ -54,7 +54,7 @@ def fit_part(
     horizons = horizons[horizons["site"].isin(sites["site"])]
     sampled_m = horizons.groupby("site")["bottom_m"].max().reindex(sites["site"]).to_numpy(float)
     needed_m = max(bottom for _, bottom in intervals_m)
-    on_rock = (sites["rock_m"].to_numpy(float) <= sampled_m + 1e-6) & in_fair_share(sites, needed_m)
+    on_rock = (sites["rock_m"].to_numpy(float) <= sampled_m + 1e-6) & in_proportion(sites, needed_m)
     known_m = np.where(on_rock & (not settings.cut_at_soil_depth), np.inf, sampled_m)
     reach_m = _reached_by(sampled_m, FEWEST_PROFILES)
     if _reached_by(known_m, FEWEST_PROFILES) >= needed_m and on_rock.mean() > 0.5:

@@ -9,8 +9,8 @@ import pandas as pd
 
 from socmap.arrays import BoolArray, FloatArray, IntArray
 from socmap.depth.fitting.settings import FitSettings
-from socmap.soil.fair_share import in_fair_share
 from socmap.soil.stocks import measured_stock
+from socmap.soil.thin_soils import in_proportion
 
 _STANDARD_EDGES_M = (0.1, 0.2, 0.3, 0.45, 0.6, 0.8, 1.0, 1.25, 1.5, 2.0, 3.0, 5.0)
 _MOST_EDGES = 25
@@ -67,7 +67,7 @@ def layer_profiles(
         ]
     )
     known = np.isfinite(measured)
-    known &= np.column_stack([in_fair_share(sites, bottom_m) for bottom_m in bottoms_m])
+    known &= np.column_stack([in_proportion(sites, bottom_m) for bottom_m in bottoms_m])
     if settings.cut_at_soil_depth:
         known &= ~(sites["rock_m"].to_numpy(float)[:, None] < bottoms_m)
     cv0 = sites["cv0"].to_numpy(float)
@@ -130,6 +130,6 @@ def sum_into_layers(
         covered_m[:, layer] = np.bincount(site, overlap, len(sites))
         if count_rock:
             covered_m[:, layer] += lower - rock_m.clip(upper, lower)
-            fair = in_fair_share(sites, lower)
+            fair = in_proportion(sites, lower)
             stock[~fair, layer] = covered_m[~fair, layer] = 0
     return stock, covered_m

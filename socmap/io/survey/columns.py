@@ -103,6 +103,17 @@ class SampleColumns:
     def numbers(self, column: str) -> FloatArray:
         return self.read(column, Table.numbers, np.nan)
 
+    def disagrees(self, column: str) -> BoolArray:
+        """Rows whose site has several rows in the sites table, with different numbers here."""
+        return self._disagree(self._holder(column), self.table_of(column).numbers(column))
+
+    def is_same(self, column: str, other: str | None) -> bool:
+        """Whether two names, such as `clay` and `clay (%)`, are those of one column."""
+        if not (other and self.has(column) and self.has(other)):
+            return False
+        table = self.table_of(column)
+        return table is self.table_of(other) and table.header(column) == table.header(other)
+
     def text(self, column: str) -> Array:
         return self.read(column, Table.text, None)
 
@@ -153,14 +164,18 @@ class SampleColumns:
         return 0
 
     def _spread(self, holder: int, values: Array, missing: Any) -> Array:
-        if holder == 1 and self.source.sites:
-            repeat, first = self._repeats
-            if values.dtype == object:
-                differ = name_keys(pd.Series(values[repeat])) != name_keys(pd.Series(values[first]))
-            else:
-                differ = ~np.isclose(values[repeat], values[first], 0, 0, equal_nan=True)
-            self.contradicted |= np.isin(self._positions[1], first[differ])
+        self.contradicted = self.contradicted | self._disagree(holder, values)
         return self.of_rows(holder, values, missing)
+
+    def _disagree(self, holder: int, values: Array) -> BoolArray:
+        if holder != 1 or not self.source.sites:
+            return np.zeros(len(self._positions[0]), dtype=bool)
+        repeat, first = self._repeats
+        if values.dtype == object:
+            differ = name_keys(pd.Series(values[repeat])) != name_keys(pd.Series(values[first]))
+        else:
+            differ = ~np.isclose(values[repeat], values[first], 0, 0, equal_nan=True)
+        return np.isin(self._positions[1], first[differ])
 
     def _site_keys(self, index: int) -> Array:
         table, column = self.tables[index], self._named["site"] or "site"

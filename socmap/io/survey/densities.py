@@ -8,7 +8,7 @@ import pandas as pd
 
 from socmap.config.samples import SampleTable
 from socmap.io.survey.findings import Findings
-from socmap.io.survey.horizons import Kind
+from socmap.io.survey.horizons import HorizonKind
 from socmap.messages import counted, some_of
 from socmap.notices import caution, note
 from socmap.soil.density import ORGANIC_SOC_PCT, adams, carbon_density_kg_m3, stones_by_volume
@@ -30,7 +30,7 @@ def add_carbon_density(
     np.divide(ready_cv, 10 * soc, out=density, where=implied & (soc > 0))
     missing = unmeasured & ~implied
     is_rich = (soc >= ORGANIC_SOC_PCT) & ~implied
-    samples["is_organic"] = is_rich | (samples["kind"] == Kind.O_HORIZON)
+    samples["is_organic"] = is_rich | (samples["kind"] == HorizonKind.O_HORIZON)
     sd, shared_sd = np.zeros((2, len(samples)))
     by_function, facts = {}, {}
     for index in np.unique(table[missing]).tolist():
@@ -123,7 +123,7 @@ def organic_share(samples: pd.DataFrame, findings: Findings) -> float:
     thickness_m = samples["bottom_m"].clip(upper=1) - samples["top_m"].clip(upper=1)
     carbon = samples["cv_kg_m3"] * thickness_m / replicates
     share = float(carbon[organic].sum() / (carbon.sum() or 1))
-    if share >= _SHARE_WORTH_A_NOTE or (samples["kind"] == Kind.O_HORIZON).any():
+    if share >= _SHARE_WORTH_A_NOTE or (samples["kind"] == HorizonKind.O_HORIZON).any():
         sites = samples["site"][organic].unique()
         findings.warn(
             note(

@@ -21,6 +21,9 @@ class Findings:
     dropped: list[dict[str, Any]] = field(default_factory=list)
     repairs: list[dict[str, Any]] = field(default_factory=list)
 
+    def copy(self) -> "Findings":
+        return Findings([*self.notes], [*self.dropped], [*self.repairs])
+
     def warn(self, notice: Notice) -> None:
         self.notes.append(notice)
 

@@ -34,31 +34,31 @@ _O_HORIZON = re.compile(
 )
 
 
-class Kind(IntEnum):
+class HorizonKind(IntEnum):
     UNNAMED, SOIL, O_HORIZON, ROCK = range(4)
 
 
-def horizon_kind(name: str) -> Kind:
+def horizon_kind(name: str) -> HorizonKind:
     """
     >>> [horizon_kind(name).name for name in ("2Crk", "R/Cr", "Oe", "Br")]
     ['ROCK', 'ROCK', 'O_HORIZON', 'SOIL']
     """
     text = " ".join(name[:60].casefold().split())
     if _ROCK.fullmatch(text):
-        return Kind.ROCK
-    return Kind.O_HORIZON if _O_HORIZON.fullmatch(text) else Kind.SOIL
+        return HorizonKind.ROCK
+    return HorizonKind.O_HORIZON if _O_HORIZON.fullmatch(text) else HorizonKind.SOIL
 
 
 def read_horizon_kinds(columns: SampleColumns) -> IntArray:
     if not (column := columns.column("horizon")):
-        return np.full(len(columns.is_sample), Kind.UNNAMED, dtype=np.int8)
+        return np.full(len(columns.is_sample), HorizonKind.UNNAMED, dtype=np.int8)
     codes, names = pd.factorize(columns.text(column))
-    return np.array([*map(horizon_kind, names), Kind.UNNAMED], dtype=np.int8)[codes]
+    return np.array([*map(horizon_kind, names), HorizonKind.UNNAMED], dtype=np.int8)[codes]
 
 
 def is_bare_rock(rows: pd.DataFrame) -> pd.Series:
     """Weathered rock with a carbon value is a sample like any other, and the soil ends below it."""
-    return (rows["kind"] == Kind.ROCK) & ~(rows["soc_pct"] > 0)
+    return (rows["kind"] == HorizonKind.ROCK) & ~(rows["soc_pct"] > 0)
 
 
 def without_o_horizons(
@@ -66,10 +66,22 @@ def without_o_horizons(
 ) -> pd.DataFrame:
     """Where a table asks for it, take off the O horizons and count depth from below them."""
     asked = np.array([table.o_horizons == "exclude" for table in tables])[rows["table"]]
-    if not asked.any() or "top_m" not in rows:
+    if not asked.any():
         return rows
-    is_rich = (rows["kind"] == Kind.UNNAMED) & (rows["soc_pct"] >= ORGANIC_SOC_PCT)
-    is_organic = (rows["kind"] == Kind.O_HORIZON) | is_rich
+    can_tell = rows["top_m"].notna() & (
+        (rows["kind"] != HorizonKind.UNNAMED) | rows["soc_pct"].notna()
+    )
+    if not can_tell[asked].any():
+        findings.warn(
+            caution(
+                "o_horizons_unknown",
+                "`o_horizons: exclude` leaves nothing out of any property or stock, because the "
+                "samples have no depths, or neither horizon names nor carbon that can be read.",
+                "Name the depths and `horizon` or `soc` in samples.columns.",
+            )
+        )
+    is_rich = (rows["kind"] == HorizonKind.UNNAMED) & (rows["soc_pct"] >= ORGANIC_SOC_PCT)
+    is_organic = (rows["kind"] == HorizonKind.O_HORIZON) | is_rich
     by_site = [rows["table"], rows["code"]]
     mineral_m = rows["top_m"].where(~is_organic).groupby(by_site).transform("min")
     is_cover = asked & is_organic & (rows["top_m"] < mineral_m)
@@ -126,7 +138,7 @@ def find_profile_ends(
 def _last_horizons(rows: pd.DataFrame) -> pd.DataFrame:
     """By site code, what the deepest rows say, whether or not they can be used as samples."""
     top_m, bottom_m = (rows[end].where(rows[end] <= MAX_DEPTH_M) for end in ("top_m", "bottom_m"))
-    is_rock, is_soil = rows["kind"] == Kind.ROCK, ~is_bare_rock(rows)
+    is_rock, is_soil = rows["kind"] == HorizonKind.ROCK, ~is_bare_rock(rows)
     reach_m = np.fmax(top_m, bottom_m).where(is_soil)
     is_last = reach_m == reach_m.groupby(rows["code"]).transform("max")
     # A last horizon with a top and no bottom was not dug through.

@@ -9,13 +9,12 @@ import pandas as pd
 
 from socmap.config.samples import SampleTable
 from socmap.exceptions import InputError
-from socmap.io.crs import crs_text
 from socmap.io.survey.densities import add_carbon_density, organic_share
 from socmap.io.survey.findings import Findings
-from socmap.io.survey.horizons import find_profile_ends, without_o_horizons
+from socmap.io.survey.horizons import find_profile_ends
 from socmap.io.survey.repeats import name_twins, warn_of_repeated_tables
-from socmap.io.survey.rows import EXTRA, check_extra_columns, read_sample_rows, usable_samples
-from socmap.io.survey.sites import describe_sites, identify_sites
+from socmap.io.survey.rows import EXTRA, check_extra_columns, usable_samples
+from socmap.io.survey.tables import SurveyTables
 from socmap.messages import counted, some_of
 from socmap.notices import caution, note
 from socmap.soil.profiles import (
@@ -49,20 +48,42 @@ def read_survey(
     surface_cm: tuple[float, float] | None = None,
     extra_columns: Sequence[str] = (),
 ) -> Survey:
-    """Read, join, check and repair the samples. docs/survey.md gives the rules."""
-    if not tables:
-        raise InputError("The configuration has no `samples`. Give the path of the survey's table.")
+    """Read, join, check and repair the samples of carbon. docs/survey.md gives the rules."""
     check_extra_columns(extra_columns, _SAMPLE_COLUMNS)
     extras = [name for name in dict.fromkeys(extra_columns) if name != "site"]
-    findings = Findings()
-    read = [read_sample_rows(source, extras, findings) for source in tables]
-    rows, crs = identify_sites(read, findings)
-    sites_read = rows["code"].nunique() + sum("row" not in entry for entry in findings.dropped)
+    return survey_of(SurveyTables(tables, extra_columns=extras), surface_cm)
 
-    rows = without_o_horizons(rows, tables, findings)
 
+def survey_of(tables: SurveyTables, surface_cm: tuple[float, float] | None = None) -> Survey:
+    """The sites with their carbon. Of tables that were read without it, the sites alone."""
+    if tables.has_carbon:
+        return _with_carbon(tables, surface_cm)
+    findings = tables.findings
+    facts = {
+        "rows_read": sum(int(columns.is_sample.sum()) for columns in tables.tables),
+        "sites_read": tables.sites_read,
+        "sites_used": len(tables.sites),
+        "repairs": findings.repairs,
+    }
+    return Survey(
+        samples=pd.DataFrame(columns=_SAMPLE_COLUMNS),
+        horizons=pd.DataFrame(columns=_HORIZON_COLUMNS),
+        sites=_finished(tables.sites.reindex(columns=_SITE_COLUMNS)),
+        crs=tables.crs,
+        surface_m=[],
+        warnings=findings.warnings(),
+        dropped=findings.dropped,
+        facts=facts,
+    )
+
+
+def _with_carbon(read: SurveyTables, surface_cm: tuple[float, float] | None) -> Survey:
+    tables, extras, rows, crs = read.sources, read.extra_columns, read.rows, read.crs
+    # What carbon loses, a property may keep.
+    findings = read.findings.copy()
+    findings.notes += read.notes_on_cells()
     usable, table_facts = [], []
-    for index, table in enumerate(read):
+    for index, table in enumerate(read.read):
         facts: dict[str, Any] = {
             "file": table.source.path.name,
             "rows": int((table.rows["row"] > 0).sum()),
@@ -71,7 +92,7 @@ def read_survey(
             own = rows[(rows["table"] == index) & rows["is_sample"]]
             checked, counts = usable_samples(own, table.source, findings)
             usable.append(checked)
-            facts |= counts | {"pedotransfer": None, "units": table.units}
+            facts |= counts | {"pedotransfer": None, "units": table.columns.units_read}
         table_facts.append(facts)
     if not sum(map(len, usable)):
         raise _nothing_usable(tables, findings)
@@ -82,7 +103,7 @@ def read_survey(
         [round(cm / 100, 4) for cm in surface_cm] if surface_cm else usual_top_layer(samples)
     )
 
-    sites = describe_sites(rows, findings)
+    sites = read.sites
     layers, replicate_facts = combine_replicates(samples, surface_m[1])
     tangles = overlapping_sites(layers)
     hopeless = tangles.index[tangles > MAX_OVERLAPPING_LAYERS]
@@ -102,7 +123,7 @@ def read_survey(
     sites = sites.join([ends, surface_density(horizons, *surface_m)])
     sites = _without_empty_sites(sites, rows, findings)
     warn_of_repeated_tables(samples, findings)
-    sites["twin_of"] = name_twins(sites, samples, crs, findings)
+    sites["twin_of"] = name_twins(sites, samples.assign(value=samples["soc_pct"]), crs, findings)
     _warn_of_holes(sites, horizons, surface_m, crs is not None, findings)
     _warn_of_borrowed_variance(replicate_facts["surface"], findings)
     horizons["site"] = horizons["code"].map(sites["site"])
@@ -114,14 +135,14 @@ def read_survey(
         samples=_finished(samples),
         horizons=_finished(horizons[_HORIZON_COLUMNS]),
         sites=_finished(sites[_SITE_COLUMNS]),
-        crs=crs_text(crs) if crs else None,
+        crs=crs,
         surface_m=surface_m,
         warnings=findings.warnings(),
         dropped=sorted(findings.dropped, key=_entry_order),
         facts={
             "rows_read": sum(facts["rows"] for facts in table_facts),
             "rows_used": len(samples),
-            "sites_read": sites_read,
+            "sites_read": read.sites_read,
             "sites_used": len(sites),
             "sites_with_cv0": int(sites["cv0"].notna().sum()),
             "tables": table_facts,

@@ -100,8 +100,8 @@ def _revisited(rows: pd.DataFrame, campaigns: pd.Series) -> pd.Series:
         if campaigns.dtype.kind == "f":
             return each.transform("max") - each.transform("min") > _SAME_CAMPAIGN_DAYS
         # A label that only changes with depth names a part of one survey.
-        layers = campaigns.groupby([groups, rows["top_m"], rows["bottom_m"]])
-        return layers.transform("nunique") > 1
+        layers = campaigns.groupby([groups, rows["top_m"], rows["bottom_m"]], dropna=False)
+        return (layers.transform("nunique") > 1) & pd.notna(groups)
 
     by_place = differ_within(rows.groupby(["x", "y"]).ngroup().where(rows["x"].notna()))
     return differ_within(name_keys(rows["site"])) | (by_place & (by_place.mean() > 0.1))
@@ -148,13 +148,17 @@ def warn_of_repeated_tables(samples: pd.DataFrame, findings: Findings) -> None:
 
 
 def name_twins(
-    sites: pd.DataFrame, samples: pd.DataFrame, crs: pyproj.CRS | None, findings: Findings
+    sites: pd.DataFrame, samples: pd.DataFrame, crs: pyproj.CRS | str | None, findings: Findings
 ) -> pd.Series:
-    """The name of the first site of each site's group of copies, or None."""
+    """The name of the first site of each site's group of copies, or None.
+
+    `samples` has site, bottom_m and value, and is sorted by site and depth.
+    """
     first = np.full(len(sites), -1)
     if crs:
-        places_m = places_in_metres(sites["x"].to_numpy(), sites["y"].to_numpy(), crs)
-        first = find_twins(places_m, sites.index.get_indexer(samples["code"]), samples)
+        places_m = places_in_metres(sites["x"].to_numpy(), sites["y"].to_numpy(), pyproj.CRS(crs))
+        site_of = pd.Index(sites["site"], dtype=object).get_indexer(samples["site"])
+        first = find_twins(places_m, site_of, samples)
     names = sites["site"].to_numpy(object)
     copies = np.flatnonzero((first >= 0) & (first != np.arange(len(sites))))
     if len(copies):

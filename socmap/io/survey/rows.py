@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pyproj
 
-from socmap.arrays import Array
+from socmap.arrays import Array, FloatArray
 from socmap.config.samples import SampleTable
 from socmap.exceptions import InputError
 from socmap.io.survey.carbon import (
@@ -25,9 +25,9 @@ from socmap.io.survey.horizons import MAX_DEPTH_M, is_bare_rock, read_horizon_ki
 from socmap.io.survey.lab_error import lab_rmse_pct
 from socmap.io.survey.repeats import warn_of_campaigns
 from socmap.io.survey.units import read_density_g_cm3, read_stones_fraction
-from socmap.io.survey.zeros import clear_false_zeros
+from socmap.io.survey.zeros import ZERO_CODES, clear_false_zeros
 from socmap.messages import counted, some_of
-from socmap.notices import note
+from socmap.notices import Notice, note
 from socmap.soil.density import MAX_CARBON_KG_M3, MAX_SOC_PCT, ROCK_DENSITY_G_CM3, implied_soc_pct
 
 _MIN_DENSITY_G_CM3 = 0.01
@@ -38,14 +38,21 @@ EXTRA = "extra:"
 
 @dataclass(frozen=True)
 class SampleRows:
-    source: SampleTable
+    """One entry of `samples`, read. `rows` is indexed by position in `columns`."""
+
+    columns: SampleColumns
     rows: pd.DataFrame
     crs: pyproj.CRS | None
     has_carbon: bool
-    units: dict[str, str]
+    depth_fault: InputError | None = None
+    """Why the rows have no depths. It is raised only if something needs them."""
+
+    @property
+    def source(self) -> SampleTable:
+        return self.columns.source
 
 
-def read_site_rows(
+def _site_rows(
     columns: SampleColumns, findings: Findings
 ) -> tuple[pd.DataFrame, pyproj.CRS | None]:
     """Each row's place in the file, and its site's name, position and classes."""
@@ -56,22 +63,25 @@ def read_site_rows(
     for role in CLASS_ROLES:
         column = columns.column(role)
         rows[role] = _text(columns.labels(column) if column else np.full(len(rows), None))
-    return rows, crs
+    rows["kind"] = read_horizon_kinds(columns)
+    rows["position"] = rows.index
+    unread = dict.fromkeys(("top_m", "bottom_m", "soc_pct", "k", "soil_depth_m"), np.nan)
+    return rows.assign(**unread, goes_on=False), crs
 
 
-def read_sample_rows(
-    source: SampleTable, extra_columns: Sequence[str], findings: Findings
+def read_carbon_rows(
+    columns: SampleColumns, findings: Findings, extra_columns: Sequence[str] = ()
 ) -> SampleRows:
-    columns = SampleColumns(source, extra_columns)
-    rows, crs = read_site_rows(columns, findings)
-    rows["k"] = columns.numbers(column) if (column := columns.column("k")) else np.nan
-    rows["kind"], rows["goes_on"] = read_horizon_kinds(columns), False
+    """A table of carbon samples, or one that only gives the sites' k or soil depth."""
+    rows, crs = _site_rows(columns, findings)
+    if k := columns.column("k"):
+        rows["k"] = columns.numbers(k)
     soil_depth = columns.column("soil_depth")
-    describes_sites = soil_depth or columns.column("k")
-    has_carbon = bool(columns.column(columns.carbon_role()) or not describes_sites)
+    has_carbon = bool(columns.column(columns.carbon_role()) or not (soil_depth or k))
     if has_carbon:
         _add_measurements(rows, columns, findings)
-    rows["soil_depth_m"] = read_soil_depth_m(columns, soil_depth) if soil_depth else np.nan
+    if soil_depth:
+        rows["soil_depth_m"] = read_soil_depth_m(columns, soil_depth)
     if has_carbon:
         clear_false_zeros(rows, columns, findings)
         rows["day"] = warn_of_campaigns(rows, columns, findings)
@@ -80,9 +90,40 @@ def read_sample_rows(
             rows[EXTRA + name] = _text(columns.labels(name))
     rows["is_sample"] = columns.is_sample & has_carbon
     rows["contradicted"] = columns.contradicted
-    for table in columns.tables:
-        findings.notes += table.warnings
-    return SampleRows(source, rows, crs, has_carbon, columns.units_read)
+    depth_fault = None if has_carbon else _add_depths(rows, columns, findings)
+    return SampleRows(columns, rows, crs, has_carbon, depth_fault)
+
+
+def read_rows_without_carbon(columns: SampleColumns, findings: Findings) -> SampleRows:
+    """For properties, whose table needs neither carbon nor depths."""
+    rows, crs = _site_rows(columns, findings)
+    rows["contradicted"] = columns.contradicted
+    depth_fault = _add_depths(rows, columns, findings)
+    warn_of_campaigns(rows, columns, findings)
+    # An O horizon that has no name is known by its carbon.
+    if columns.source.o_horizons == "exclude":
+        rows["soc_pct"] = carbon_if_readable(columns)[0]
+    return SampleRows(columns, rows, crs, False, depth_fault)
+
+
+def _add_depths(
+    rows: pd.DataFrame, columns: SampleColumns, findings: Findings
+) -> InputError | None:
+    try:
+        rows["top_m"], rows["bottom_m"] = read_depths_m(columns, rows["site"], findings)
+    except InputError as fault:
+        return fault
+    return None
+
+
+def carbon_if_readable(columns: SampleColumns) -> tuple[FloatArray, list[Notice]]:
+    """Each row's carbon in % as the stocks read it, or NaN, and what was said of its zeros."""
+    findings = Findings()
+    try:
+        rows = read_carbon_rows(columns, findings).rows
+    except InputError:
+        return np.full(len(columns.is_sample), np.nan), []
+    return rows["soc_pct"].to_numpy(), [one for one in findings.notes if one.code in ZERO_CODES]
 
 
 def usable_samples(

@@ -6,7 +6,7 @@ import pandas as pd
 from socmap.exceptions import InputError
 from socmap.io.survey.columns import SampleColumns, name_keys
 from socmap.io.survey.findings import Findings
-from socmap.io.survey.horizons import Kind
+from socmap.io.survey.horizons import HorizonKind
 from socmap.messages import counted, some_of
 from socmap.notices import caution
 from socmap.soil.profile_ends import TOPSOIL_M
@@ -15,12 +15,13 @@ from socmap.soil.profile_ends import TOPSOIL_M
 _CLEARLY_CARBON_PCT = 0.3
 _ABRUPT_PCT = 1.0
 _CLEARLY_STONY = 0.3
+ZERO_CODES = ("zero_as_missing", "doubtful_zero")
 
 
 def clear_false_zeros(rows: pd.DataFrame, columns: SampleColumns, findings: Findings) -> None:
     """Make them missing, in place. A zero that may be true is kept, and at most questioned."""
     is_zero = rows[["soc_pct", "soil_depth_m", "stones"]] == 0
-    is_zero["soc_pct"] &= rows["kind"] != Kind.ROCK
+    is_zero["soc_pct"] &= rows["kind"] != HorizonKind.ROCK
     is_zero["stones"] &= (rows["stones"] >= _CLEARLY_STONY).any()
     if not is_zero.any(axis=None):
         return

@@ -137,6 +137,10 @@ class Table:
     def has(self, name: str) -> bool:
         return header_key(name) in self._positions
 
+    def header(self, name: str) -> str:
+        """A column's name as the file writes it."""
+        return self.columns[self._position(name)]
+
     def select(self, keep: BoolArray) -> "Table":
         points = None if self.points is None else self.points[keep]
         return replace(self, cells=self.cells[keep], rows=self.rows[keep], points=points)

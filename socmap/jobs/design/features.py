@@ -28,9 +28,7 @@ class Features:
     @classmethod
     def learn(cls, reader: CellReader, cells: int) -> tuple[Self, FloatArray]:
         """From a lattice of about that many cells, which are returned too."""
-        rows, columns = reader.sample(cells)
-        x, y = reader.grid.to_metres(*reader.grid.centres(rows, columns))
-        places = Places(x, y, reader.values_at(rows, columns), reader.kinds)
+        places = reader.places_at(*reader.sample(cells))
         fill = {
             name: float(np.quantile(known, 0.5, method="lower")) if len(known) else 0.0
             for name, values in places.covariates.items()

@@ -31,7 +31,7 @@ _PILOT_SITES_FOR_AN_SD = 5
 
 
 @dataclass(frozen=True)
-class Spread:
+class StockScatter:
     """Standard deviations as shares of the mean stock."""
 
     within: FloatArray
@@ -43,7 +43,9 @@ class Spread:
     shares: dict[str, float] = field(default_factory=dict)
 
 
-def pilot_spread(path: Path, strata: StrataMap, config: Config, warnings: list[Notice]) -> Spread:
+def pilot_spread(
+    path: Path, strata: StrataMap, config: Config, warnings: list[Notice]
+) -> StockScatter:
     """The budget's spread at the scale of a stratum, which adds the errors that a table hides."""
     survey, layer = read_side(path, ()).survey, stock_intervals(config)[0]
     warnings += [one.about("Pilot") for one in without_borrowed_spread(survey.warnings)]
@@ -82,19 +84,19 @@ def pilot_spread(path: Path, strata: StrataMap, config: Config, warnings: list[N
     replicates = budget["replicates"]["cv_pct"] / 100 if "replicates" in budget else None
     shares = {} if is_stand_in(survey.samples).any() else scale["shares"]
     in_unit = stock_unit(config).factor * mean
-    return Spread(sd.to_numpy() / mean, in_unit, "pilot", replicates, shares)
+    return StockScatter(sd.to_numpy() / mean, in_unit, "pilot", replicates, shares)
 
 
-def stated_spread(strata: int, cv_pct: float | None, mean: float | None) -> Spread:
+def stated_spread(strata: int, cv_pct: float | None, mean: float | None) -> StockScatter:
     within = np.full(strata, (cv_pct or LANDSCAPE_CV_PCT) / 100)
-    return Spread(within, mean, "given" if cv_pct else "assumed")
+    return StockScatter(within, mean, "given" if cv_pct else "assumed")
 
 
 @dataclass(frozen=True)
 class Planner:
     table: pd.DataFrame
     """The strata's area_ha and cells."""
-    spread: Spread
+    spread: StockScatter
     is_optimal: bool
     confidence: float
     detection: Detection

@@ -21,6 +21,7 @@ from socmap.io.rasters.cog import Band
 from socmap.jobs.export.new_grid import Placement
 from socmap.jobs.export.regridding import M2_PER_HA, Regridding
 from socmap.jobs.outcome import Outcome
+from socmap.map_roles import MapRole, roles_in
 from socmap.messages import padded
 from socmap.names import PER_KG_M2
 from socmap.notices import serious
@@ -28,7 +29,6 @@ from socmap.pipeline.finished import FinishedRun
 from socmap.pipeline.gis.files import add_gis_files
 from socmap.pipeline.gis.saved_project import saved_project_kept
 
-_ERROR_ENDINGS = ("_sd", "_q05", "_q95", "_rmse", "_rmse_pct")
 _WHY_LEFT_OUT = {
     "error": "Error maps (_sd, _q05, _q95, _rmse) are left out: they are of the run's own cells, "
     "and errors do not average like a stock. For the error of a larger area, give it as `zones`.",
@@ -44,16 +44,18 @@ def export_run(path: Path, crs: str | None, resolution: str, output: Path) -> Ou
     placement = Placement.chosen(run.grid, crs, resolution)
     if holds_run(output):
         raise InputError(f"{output} holds the maps of a run. Use another --output.")
-    means, classes, left_out = _sorted_maps(run)
+    roles = roles_in(run.summary)
+    means, classes, left_out = _sorted_maps(run, roles)
     outcome = Outcome(warnings=placement.notices())
     with OutputFolder(output, "export") as folder:
         with open_workspace(folder, Progress()) as workspace:
             layers = _regrid(workspace, placement, means, classes)
+            kept = workspace.results.rasters
+            workspace.results.roles |= {name: roles[name] for name in kept if name in roles}
             add_gis_files(workspace, run.summary.get("config", {}).get("title"))
             outcome.files |= workspace.results.files
-        stocks = run.summary.get("stock", {}).get("layers", ())
         for name, facts in layers.items():
-            if name.removesuffix("_if_rock") in stocks:
+            if name in roles and roles[name].sums_to_tonnes:
                 t_ha = PER_KG_M2["t/ha"] / PER_KG_M2[facts["unit"]]
                 for side in (facts["run"], facts["export"]):
                     side["total_t"] = t_ha * side["mean"] * side["area_ha"]
@@ -80,22 +82,23 @@ def export_run(path: Path, crs: str | None, resolution: str, output: Path) -> Ou
     return outcome
 
 
-def _sorted_maps(run: FinishedRun) -> tuple[dict[str, Raster], dict[str, Raster], dict[str, str]]:
+def _sorted_maps(
+    run: FinishedRun, roles: Mapping[str, MapRole]
+) -> tuple[dict[str, Raster], dict[str, Raster], dict[str, str]]:
     """Those to average, the class maps, and the kind of each that is left out."""
     summary = run.summary
-    stocks = summary.get("stock", {}).get("layers", ())
-    results = [*stocks, *summary.get("properties", ()), "cv0"]
-    averaged = [*results, *(f"{name}_if_rock" for name in stocks), "parameters/soil_depth"]
-    means = {name: run.raster(name) for name in averaged if name in summary["maps"]}
-    if not any(name in means for name in results):
+    if not roles:
         raise InputError(f"The run in {run.folder} has no maps yet. Run it without --until.")
-    errors = {name + ending for name in results for ending in _ERROR_ENDINGS}
+    averaged = [name for name, role in roles.items() if role.is_a_mean]
+    averaged.sort(key=lambda name: (roles[name].name != name, not roles[name].has_totals))
+    averaged.append("parameters/soil_depth")
+    means = {name: run.raster(name) for name in averaged if name in summary["maps"]}
     classes, left_out = {}, {}
     for name, facts in summary["maps"].items():
         if "cells_by_code" in facts:
             classes[name] = run.raster(name)
         elif name not in means:
-            left_out[name] = "error" if name in errors else "input"
+            left_out[name] = "error" if name in roles else "input"
     return means, classes, left_out
 
 

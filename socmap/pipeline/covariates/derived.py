@@ -154,14 +154,12 @@ def _cached(
     workspace: Workspace, inputs: Mapping[str, object], make: Callable[[dict[str, Draft]], None]
 ) -> dict[str, Raster]:
     """One raster for each name in `inputs`, with one call of `make` for all that are missing."""
-    cache = workspace.cache
-    found = {name: cache.find(f"layer_{name}", key) for name, key in inputs.items()}
-    drafts = {name: cache.begin(f"layer_{name}", inputs[name]) for name in found if not found[name]}
-    if drafts:
-        make(drafts)
-    return {
-        name: (entry or cache.finish(drafts[name])).raster(name) for name, entry in found.items()
-    }
+
+    def build(drafts: dict[str, Draft]) -> None:
+        make({name.removeprefix("layer_"): draft for name, draft in drafts.items()})
+
+    entries = workspace.cache.entries({f"layer_{name}": inputs[name] for name in inputs}, build)
+    return {name: entries[f"layer_{name}"].raster(name) for name in inputs}
 
 
 def _band(name: str) -> Band:

@@ -1,7 +1,7 @@
 """Rasters of the depth function's coefficients, from a lookup and the class maps."""
 
 from collections import Counter
-from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,15 +10,14 @@ from socmap.depth.lookup import Lookup
 from socmap.depth.lookup_table import ANY
 from socmap.depth.presets import PRESETS
 from socmap.engine.cache import Draft, Entry
-from socmap.engine.cells import CellReader
+from socmap.engine.cells import Cells
 from socmap.engine.chunks import TALLY
-from socmap.engine.raster import Raster
 from socmap.engine.workspace import Workspace
 from socmap.exceptions import InputError
-from socmap.grid import Window
 from socmap.io.rasters.cog import Band
+from socmap.mapping.ground import Classes, Ground
 from socmap.notices import Notice, caution, note
-from socmap.pipeline.classes import ClassPairs
+from socmap.pipeline.ground import GroundReader, map_ground
 
 PARAMETERS = {
     "k": Band("Exponential decline of carbon density with depth, k", "1/m"),
@@ -28,51 +27,42 @@ _K_PRIME = Band("Exponential decline that gives the same 0-100 cm stock, k prime
 _MOST_LISTED = 12
 
 
-@dataclass(frozen=True)
-class _Join:
-    cells: CellReader
-    classes: ClassPairs
-    lookup: Lookup
-
-    def __call__(self, window: Window) -> dict[str, Any]:
-        cells = self.cells.read(window)
-        pairs = self.classes.pairs(cells.read, len(cells))
-        rows = self.classes.rows(self.lookup.row_for, pairs)
-        lookup = self.lookup
-        per_row = {
-            "k": lookup.parameter("k") if lookup.has_wiese_k else lookup.k_prime(),
-            "b": np.where(lookup.table["shape"] == "tilled", lookup.parameter("b"), np.nan),
-        }
-        layers = {name: cells.spread(values[rows]) for name, values in per_row.items()}
-        tally = dict(zip(*np.unique(pairs, return_counts=True), strict=True))
-        return layers | {"rows": cells.spread(rows), TALLY: tally}
+def _coefficients(lookup: Lookup, ground: Ground, _: Cells) -> dict[str, Any]:
+    assert ground.classes is not None
+    rows = ground.rows(lookup.row_for)
+    k = lookup.parameter("k") if lookup.has_wiese_k else lookup.k_prime()
+    b = np.where(lookup.table["shape"] == "tilled", lookup.parameter("b"), np.nan)
+    tally = dict(zip(*np.unique(ground.classes.pairs, return_counts=True), strict=True))
+    return {"k": k[rows], "b": b[rows], TALLY: tally}
 
 
 def map_parameters(
-    workspace: Workspace, mask: Raster, classes: ClassPairs, lookup: Lookup, name: str | None
+    workspace: Workspace, ground: GroundReader, lookup: Lookup, name: str | None
 ) -> Entry:
-    """Rasters `k`, `b` and `rows`, and `warnings`. `name` is that of a lookup that was read."""
+    """Rasters `k` and `b`, and notices. `name` is that of a lookup that was read."""
+    reader = GroundReader(ground.cells.only(()), ground.class_maps)
+    classes = Classes.of({}, reader.legends, 0)
 
     def build(draft: Draft) -> None:
-        bands = PARAMETERS | {"rows": Band("Row of the lookup", internal=True)}
-        bands |= {} if lookup.has_wiese_k else {"k": _K_PRIME}
-        join = _Join(CellReader(mask, {}), classes, lookup)
-        tally = workspace.map_chunks(draft, mask.grid, bands, join)
-        cells = Counter({int(pair): count for pair, count in sorted(tally.items())})
+        bands = PARAMETERS if lookup.has_wiese_k else PARAMETERS | {"k": _K_PRIME}
+        tally = map_ground(workspace, draft, reader, bands, partial(_coefficients, lookup))
+        cells = Counter({int(pair): int(count) for pair, count in sorted(tally.items())})
         rows = {pair: lookup.row_for(*classes.spellings(pair)) for pair in cells}
         if lacking := [pair for pair in cells if rows[pair] < 0]:
-            advice = "Name the map's codes under `classes`" if classes.maps else "Give `land_use`"
+            advice = (
+                "Name the map's codes under `classes`" if classes.legends else "Give `land_use`"
+            )
             raise InputError(
                 f"The lookup {name} has no row for {_listed(lacking, cells, classes)}. "
                 f"{advice}, or add rows; a row with * for both classes takes all the rest."
             )
         draft.save_notices(_fallbacks(lookup, name, rows, cells, classes))
 
-    return workspace.cache.entry("parameters", [mask, classes, lookup, name], build)
+    return workspace.cache.entry("parameters", [reader, lookup, name], build)
 
 
 def _fallbacks(
-    lookup: Lookup, name: str | None, rows: dict[int, int], cells: Counter[int], classes: ClassPairs
+    lookup: Lookup, name: str | None, rows: dict[int, int], cells: Counter[int], classes: Classes
 ) -> list[Notice]:
     table, warnings = lookup.table, []
     general = ((table["land_use"] == ANY) & (table["soil"] == ANY)).to_numpy()
@@ -101,7 +91,7 @@ def _fallbacks(
     return warnings
 
 
-def _listed(pairs: list[int], cells: Counter[int], classes: ClassPairs) -> str:
+def _listed(pairs: list[int], cells: Counter[int], classes: Classes) -> str:
     share = sum(cells[pair] for pair in pairs) / cells.total()
     largest = sorted(pairs, key=lambda pair: -cells[pair])[:_MOST_LISTED]
     labels = "; ".join(classes.label(pair) or "cells of no known class" for pair in largest)

@@ -1,198 +1,149 @@
 """Part of stage `errors`: the total error and 90 % interval of each map, and their coverage."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
-from typing import Self
+from dataclasses import replace
+from functools import partial
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from socmap.config import Config
 from socmap.engine.cache import Draft, Entry
-from socmap.engine.cells import CellReader
-from socmap.engine.raster import Raster
+from socmap.engine.cells import Cells
+from socmap.engine.chunks import TALLY
 from socmap.engine.workspace import Workspace
-from socmap.notices import caution
-from socmap.pipeline.covariates.stage import CovariateStage
-from socmap.pipeline.depth.stage import DepthStage
-from socmap.pipeline.errors.applicability import DistanceFromSurvey, map_applicability
-from socmap.pipeline.errors.interval_maps import (
-    MAPS,
-    SOURCES,
-    DepthErrors,
-    ErrorMaps,
-    LayerError,
-    depth_errors,
-)
-from socmap.pipeline.maps import UncertainStock, ValidatedMap
-from socmap.pipeline.stock.stage import StockStage
-from socmap.pipeline.surface import SurfaceStage
-from socmap.uncertainty.intervals import SITES_FOR_FULL_TRUST, IntervalModel, interval_scores
-from socmap.uncertainty.stated import density_relative_sd
+from socmap.io.rasters.cog import Band
+from socmap.mapping.ground import Ground
+from socmap.mapping.model import SOURCES, MapModel, Prediction
+from socmap.notices import Notice, caution
+from socmap.pipeline.errors.applicability import with_applicability
+from socmap.pipeline.ground import map_ground
+from socmap.pipeline.maps import MappedTarget, known_ground
+from socmap.uncertainty.intervals import SITES_FOR_FULL_TRUST
+
+_MAPS = {"sd": "standard deviation of the error", "q05": "5 % limit", "q95": "95 % limit"}
 
 
-@dataclass(frozen=True)
-class IntervalFacts:
-    """A layer's entry under `intervals` in summary.json."""
+def with_intervals(
+    workspace: Workspace, config: Config, mapped: Sequence[MappedTarget]
+) -> list[MappedTarget]:
+    """Calibrate the targets' errors and, if they were mapped, map them in one pass.
 
-    calibration_sites: int
-    calibrated_weight: float
-    pedotransfer_relative_sd: float
-    pedotransfer_shared_relative_sd: float
-    variance_shares: dict[str, float]
-
-    @classmethod
-    def of(cls, error: LayerError, tally: Mapping[str, float]) -> Self:
-        variances = {source: max(tally[f"{error.map.name} {source}"], 0) for source in SOURCES}
-        total = sum(variances.values()) or 1
-        return cls(
-            error.map.scores.get("n", 0),
-            error.model.trust,
-            error.model.pedotransfer,
-            error.shared_pedotransfer,
-            {source: round(variance / total, 6) for source, variance in variances.items()},
-        )
-
-
-def run_intervals(
-    workspace: Workspace,
-    covariates: CovariateStage,
-    depth: DepthStage,
-    surface: SurfaceStage,
-    stocks: StockStage,
-) -> list[UncertainStock]:
-    cells, layers = covariates.cells, [surface.layer, *stocks.layers]
-    return map_intervals(
-        workspace,
-        cells.mask,
-        layers,
-        covariates.sites,
-        depth.learning.horizons,
-        depth_errors(depth, stocks),
-        map_applicability(workspace, cells, covariates.places, layers, surface.importances),
-    )
-
-
-def map_intervals(
-    workspace: Workspace,
-    mask: Raster,
-    layers: list[ValidatedMap],
-    sites: pd.DataFrame,
-    horizons: pd.DataFrame | None,
-    fallback: DepthErrors | None,
-    distances: Sequence[DistanceFromSurvey],
-) -> list[UncertainStock]:
-    """`sites` are the rows of each layer's `held_out`, with row and column.
-
-    For carbon they also have Cv0 and its errors. A property has no `horizons` and no `fallback`.
+    Stocks come together with their Cv0, which is first.
     """
-    pedotransfer = [_pedotransfer_sd(layer, sites, horizons) for layer in layers]
-    rows, columns = sites["row"].to_numpy(), sites["column"].to_numpy()
+    if not config.errors.intervals:
+        return list(mapped)
+    models = [one.model for one in mapped]
+    calibrated = workspace.cache.entry("calibration", [models], partial(_calibrate, models))
+    facts = {model.target.name: calibrated.load(model.target.name) for model in models}
+    at_sites = {name: calibrated.load(f"sites of {name}") for name in facts}
+    if mapped[0].rasters:
+        mapped = with_applicability(workspace, mapped)
+        maps = _map(workspace, mapped, facts)
+        mapped = [_with_maps(workspace, one, maps, facts, at_sites) for one in mapped]
+    for one in mapped:
+        name, results = one.target.name, workspace.results
+        one.tested.record(results, [at_sites[name][end].to_numpy() for end in ("q05", "q95")])
+        results.summary.setdefault("intervals", {})[name] = facts[name]
+        results.warnings += _too_few_sites(name, facts[name])
+    return list(mapped)
+
+
+def _calibrate(models: Sequence[MapModel], draft: Draft) -> None:
+    for model in models:
+        name, predicted = model.target.name, model.held_out.predicted
+        q05, q95 = model.withheld_error.limits(predicted, model.target.bounds)
+        table = pd.DataFrame({"q05": q05, "q95": q95, "sd": model.sd_at_sites})
+        draft.save(f"sites of {name}", table)
+        facts = {
+            "calibration_sites": int(np.isfinite(model.target.values - predicted).sum()),
+            "calibrated_weight": model.intervals.trust,
+            "pedotransfer_relative_sd": model.density_error[0],
+            "pedotransfer_shared_relative_sd": model.density_error[1],
+        }
+        draft.save(name, facts)
+
+
+def _parts_for_totals(one: MappedTarget, facts: Mapping[str, Any]) -> list[str]:
+    parts = ["own", "extrapolation"] if one.target.has_totals else []
+    if facts[one.target.name]["calibrated_weight"] < 1:
+        parts += ["shared", "group"]
+    return parts
+
+
+def _map(workspace: Workspace, mapped: Sequence[MappedTarget], facts: Mapping[str, Any]) -> Entry:
+    models, reader, bands = [one.model for one in mapped], known_ground(mapped), {}
+    for one in mapped:
+        target = one.target
+        for part, text in _MAPS.items():
+            bands[f"{target.name}_{part}"] = Band(f"{target.description}: {text}", target.unit)
+        for part in _parts_for_totals(one, facts):
+            bands[f"{target.name}_{part}"] = Band("Part of the error", internal=True)
 
     def build(draft: Draft) -> None:
-        errors = []
-        for layer, distance, (whole, shared) in zip(layers, distances, pedotransfer, strict=True):
-            observed, is_stock = layer.held_out["observed"].to_numpy(), bool(layer.interval_m)
-            model = IntervalModel.fit(
-                distance.at_sites(layer),
-                observed,
-                whole,
-                has_fallback=is_stock,
-                bounds=layer.bounds,
-            )
-            errors.append(LayerError(layer, distance, model, shared))
-        maps = ErrorMaps(CellReader(mask, {}), errors, fallback)
-        tally = workspace.map_chunks(draft, mask.grid, maps.bands(), maps)
-        at_sites = maps.at_sites(lambda raster: raster.at(rows, columns))
-        for error, table in zip(errors, at_sites, strict=True):
-            draft.save(f"{error.map.name}_sites", table)
-            draft.save(error.map.name, asdict(IntervalFacts.of(error, tally)))
+        # Fitted here, once, rather than by every worker.
+        for model in models:
+            model.intervals  # noqa: B018
+        tally = map_ground(workspace, draft, reader.only(()), bands, partial(_predict, models))
+        for name in facts:
+            variances = {source: max(tally[f"{name} {source}"], 0) for source in SOURCES}
+            total = sum(variances.values()) or 1
+            draft.save(name, {source: round(own / total, 6) for source, own in variances.items()})
 
-    inputs = [mask, layers, pedotransfer, rows, columns, fallback, distances]
-    entry = workspace.cache.entry("intervals", inputs, build)
-    for layer in layers:
-        _record(workspace, entry, layer)
-    cv0 = None if layers[0].interval_m else layers[0]
-    return [
-        _for_totals(entry, layer, distance, cv0, sites)
-        for layer, distance in zip(layers, distances, strict=True)
-        if layer.name != "cv0"
-    ]
+    return workspace.cache.entry("intervals", [models, reader, bands], build)
 
 
-def _pedotransfer_sd(
-    layer: ValidatedMap, sites: pd.DataFrame, horizons: pd.DataFrame | None
-) -> tuple[float, float]:
-    if horizons is None:
-        return 0.0, 0.0
-    measured = horizons["site"].isin(layer.held_out.dropna(subset="observed")["site"])
-    return density_relative_sd(sites, horizons[measured], layer.interval_m)
+def _predict(models: Sequence[MapModel], ground: Ground, _: Cells) -> dict[str, Any]:
+    rasters: dict[str, Any] = {}
+    tally: dict[str, float] = {}
+    known: dict[str, Prediction] = {}
+    for model in models:
+        name, found = model.target.name, model.predict(ground, known)
+        parts = {"sd": found.sd, "q05": found.q05, "q95": found.q95, **found.for_totals}
+        rasters |= {f"{name}_{part}": values for part, values in parts.items()}
+        tally |= {f"{name} {source}": own for source, own in found.variances.items()}
+    return rasters | {TALLY: tally}
 
 
-def _record(workspace: Workspace, entry: Entry, layer: ValidatedMap) -> None:
-    results = workspace.results
-    name, sites = layer.name, entry.load(f"{layer.name}_sites")
-    facts = IntervalFacts(**entry.load(name))
-    for end in MAPS:
-        layer.unit.add_raster(workspace, f"{name}_{end}", entry.raster(f"{name}_{end}"))
-    for end in ("q05", "q95") if len(sites) else ():
-        layer.record_at_sites(results, f"_predicted_{end}", sites[end])
-    results.summary.setdefault("intervals", {})[name] = asdict(facts)
-    limits = sites[["q05", "q95"]].to_numpy().T
-    layer.record_scores(results, interval_scores(layer.held_out["observed"].to_numpy(), *limits))
+def _with_maps(
+    workspace: Workspace,
+    one: MappedTarget,
+    maps: Entry,
+    facts: Mapping[str, Any],
+    at_sites: Mapping[str, pd.DataFrame],
+) -> MappedTarget:
+    name, (rows, columns) = one.target.name, one.sites.cells
+    facts[name]["variance_shares"] = maps.load(name)
+    parts = {
+        part: maps.raster(f"{name}_{part}") for part in (*_MAPS, *_parts_for_totals(one, facts))
+    }
+    for part in _MAPS:
+        one.publish(workspace, part, parts[part])
 
-    count = facts.calibration_sites
-    if facts.calibrated_weight < 1:
-        extent = "partly" if facts.calibrated_weight else "wholly"
-        results.warnings.append(
-            caution(
-                "intervals_not_calibrated",
-                f"The intervals and totals of {name} rest {extent} on the depth model's "
-                f"stated errors: it was measured at {count} of the held-out sites, and "
-                f"{SITES_FOR_FULL_TRUST} are needed to do without them.",
-                "Add profiles through these depths.",
-            )
+    def errors(model: MapModel) -> pd.DataFrame:
+        places, error = model.sites.places, model.target.values - model.held_out.predicted
+        table = pd.DataFrame({"x": places.x, "y": places.y, "row": rows, "column": columns})
+        sd = at_sites[model.target.name]["sd"]
+        table = table.assign(fold=model.held_out.fold, error=error, sd=sd)
+        return table[np.isfinite(model.target.values)]
+
+    trust = facts[name]["calibrated_weight"]
+    evidence = (trust, one.model), (1 - trust, one.model.surface)
+    site_errors = [(weight, errors(model)) for weight, model in evidence if weight and model]
+    return replace(one, rasters={**one.rasters, **parts}, site_errors=site_errors)
+
+
+def _too_few_sites(name: str, facts: Mapping[str, Any]) -> list[Notice]:
+    count, weight = facts["calibration_sites"], facts["calibrated_weight"]
+    if weight < 1:
+        problem = (
+            f"The intervals and totals of {name} rest {'partly' if weight else 'wholly'} on the "
+            f"depth model's stated errors: it was measured at {count} of the held-out sites, and "
+            f"{SITES_FOR_FULL_TRUST} are needed to do without them."
         )
-    elif count < SITES_FOR_FULL_TRUST:
-        results.warnings.append(
-            caution(
-                "few_held_out",
-                f"The errors of {name} rest on only {count} held-out sites.",
-                "Add sites.",
-            )
-        )
-
-
-def _for_totals(
-    entry: Entry,
-    layer: ValidatedMap,
-    distance: DistanceFromSurvey,
-    cv0: ValidatedMap | None,
-    sites: pd.DataFrame,
-) -> UncertainStock:
-    def site_errors(of: ValidatedMap) -> pd.DataFrame:
-        table = of.held_out
-        return table[["x", "y", "fold"]].assign(
-            row=sites["row"],
-            column=sites["column"],
-            error=table["observed"] - table["predicted"],
-            sd=entry.load(f"{of.name}_sites")["sd"],
-        )[table["observed"].notna()]
-
-    facts = IntervalFacts(**entry.load(layer.name))
-    trust = facts.calibrated_weight
-    evidence = (trust, layer), (1 - trust, cv0)
-    summed = {"extrapolation": entry.raster(f"{layer.name}_extrapolation")}
-    summed |= {"inside": distance.rasters["applicability"]} if distance.rasters else {}
-    summed |= {"if_rock": layer.if_rock.mean} if layer.if_rock else {}
-    return UncertainStock(
-        name=layer.name,
-        interval_m=layer.interval_m or (0, 0),
-        mean=layer.mean,
-        sd=entry.raster(f"{layer.name}_own"),
-        measured=layer.held_out["observed"].dropna().to_numpy(),
-        summed=summed,
-        rock_losses=layer.if_rock.losses if layer.if_rock else None,
-        pedotransfer=facts.pedotransfer_shared_relative_sd,
-        site_errors=[(weight, site_errors(of)) for weight, of in evidence if weight and of],
-        shared_sd=entry.raster(f"{layer.name}_shared") if trust < 1 else None,
-        group=entry.raster(f"{layer.name}_group") if trust < 1 else None,
-    )
+        return [caution("intervals_not_calibrated", problem, "Add profiles through these depths.")]
+    if count < SITES_FOR_FULL_TRUST:
+        problem = f"The errors of {name} rest on only {count} held-out sites."
+        return [caution("few_held_out", problem, "Add sites.")]
+    return []

@@ -1,6 +1,6 @@
 """Part of stage `errors`: the error propagated at the sites, kriged over the Cv0 map."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -9,89 +9,99 @@ import pandas as pd
 
 from socmap.config import Config
 from socmap.engine.cache import Draft, Entry
-from socmap.engine.cells import CellReader
-from socmap.engine.raster import Raster
+from socmap.engine.cells import CellReader, Cells
 from socmap.engine.workspace import Workspace
-from socmap.grid import Window
-from socmap.pipeline.covariates.stage import CovariateStage
+from socmap.io.rasters.cog import Band
+from socmap.mapping.ground import Ground
+from socmap.mapping.stock import CV0_MAP
 from socmap.pipeline.depth.stage import DepthStage
-from socmap.pipeline.maps import StockInterval, stock_intervals
-from socmap.pipeline.stock.stage import StockStage
-from socmap.pipeline.surface import SurfaceStage
-from socmap.soil.survey import CV0_ERRORS, Survey
+from socmap.pipeline.ground import GroundReader, map_ground
+from socmap.pipeline.maps import MappedTarget
+from socmap.soil.survey import CV0_ERRORS
+from socmap.soil.target import Target
 from socmap.spatial.kriging.model import Kriging
 from socmap.uncertainty.propagation import stock_rmse, variance_shares
 
 
-def map_propagated_error(
+def propagate_error(
     workspace: Workspace,
     config: Config,
-    survey: Survey,
-    covariates: CovariateStage,
     depth: DepthStage,
-    surface: SurfaceStage,
-    stocks: StockStage,
-) -> Entry:
-    sites, layers = covariates.sites, stock_intervals(config)
-    cv0_sd = survey.sites[CV0_ERRORS[config.errors.propagation]].to_numpy()[sites["survey_row"]]
-    curves, method = depth.at_sites, config.errors.propagation
-    site_inputs = (curves.lookup, curves.rows, sites["cv0"].to_numpy(), cv0_sd)
-    reader = CellReader(covariates.cells.mask, {"cv0": surface.layer.mean})
-    means = {layer.name: layer.mean for layer in stocks.layers}
+    surface: MappedTarget,
+    stocks: Sequence[MappedTarget],
+) -> tuple[Entry, Entry | None]:
+    """At the sites, and on any map. It records nothing, so that it can run beside the intervals."""
+    sites, names = depth.sites, [stock.target.name for stock in stocks]
+    at_sites = _at_sites(workspace, config, depth, [stock.target for stock in stocks])
+    if not surface.rasters:
+        return at_sites, None
+    cv0_map, where = surface.rasters["mean"], sites.places.only(())
+    means = {stock.target.name: stock.rasters["mean"] for stock in stocks}
+    reader = GroundReader(CellReader(surface.known.cells.mask, {CV0_MAP: cv0_map}), layers=means)
 
     def build(draft: Draft) -> None:
-        places = covariates.places.only(()).with_covariate(
-            "cv0", covariates.at_sites(surface.layer.mean)
-        )
-        models, described, at_sites = {}, {}, {}
-        for layer in layers:
-            arguments = (*site_inputs, *layer.interval_m, method, curves.soil_depth_m, curves.k)
-            rmse, shares = stock_rmse(*arguments, seed=config.seed), variance_shares(*arguments)
-            if curves.is_surface(layer.interval_m):
-                rmse, shares = curves.stock(cv0_sd, layer.interval_m), {"cv0": 1.0}
-            at_sites[layer.name] = rmse
-            model = Kriging(["cv0"], engine=config.errors.engine, seed=config.seed)
-            models[layer] = model.fit(places, rmse)
-            described[layer.name] = {
+        places = where.with_covariate(CV0_MAP, cv0_map.at(*sites.cells))
+        models, described, bands = {}, {}, {}
+        for name, stock in zip(names, stocks, strict=True):
+            model = Kriging([CV0_MAP], engine=config.errors.engine, seed=config.seed)
+            models[name] = model.fit(places, at_sites.load("sites")[name].to_numpy())
+            described[name] = {
                 "kriging": model.describe() | {"notes": list(map(str, model.warnings))},
-                "variance_shares": shares,
+                "variance_shares": at_sites.load("shares")[name],
             }
-        draft.save("sites", pd.DataFrame(at_sites))
-        draft.save("summary", {"method": method, "layers": described})
-        bands = {}
-        for layer in layers:
-            bands[f"{layer.name}_rmse"] = layer.band("Propagated error of the stock")
-            bands[f"{layer.name}_rmse_pct"] = layer.band("Relative propagated error", "%")
-        workspace.map_chunks(draft, reader.grid, bands, partial(_krige, reader, models, means))
+            depths, unit = stock.target.description.rpartition(", ")[2], stock.target.unit
+            bands[f"{name}_rmse"] = Band(f"Propagated error of the stock, {depths}", unit)
+            bands[f"{name}_rmse_pct"] = Band(f"Relative propagated error, {depths}", "%")
+        draft.save("summary", {"method": config.errors.propagation, "layers": described})
+        map_ground(workspace, draft, reader, bands, partial(_krige, models))
 
-    where = covariates.places.only(())
-    settings = [method, config.errors.engine, config.seed]
-    inputs = [site_inputs, curves, where, reader, means, layers, settings]
-    return workspace.cache.entry("propagated-error", inputs, build)
+    inputs = [at_sites, where, reader, config.errors.propagation, config.errors.engine, config.seed]
+    return at_sites, workspace.cache.entry("propagated-error", inputs, build)
 
 
-def record_propagated_error(workspace: Workspace, entry: Entry, stocks: StockStage) -> None:
-    results = workspace.results
-    results.summary["propagated_error"] = entry.load("summary")
-    for stock in stocks.layers:
-        name = f"{stock.name}_rmse"
-        stock.record_at_sites(results, "_rmse", entry.load("sites")[stock.name])
-        stock.unit.add_raster(workspace, name, entry.raster(name))
-        results.add_raster(f"{name}_pct", entry.raster(f"{name}_pct"))
+def _at_sites(
+    workspace: Workspace, config: Config, depth: DepthStage, stocks: Sequence[Target]
+) -> Entry:
+    curves, method = depth.at_sites, config.errors.propagation
+    cv0, cv0_sd = (depth.sites.table[name].to_numpy() for name in ("cv0", CV0_ERRORS[method]))
+
+    def build(draft: Draft) -> None:
+        errors, shares = {}, {}
+        for stock in stocks:
+            if curves.is_surface(stock.interval_m):
+                errors[stock.name] = curves.stock(cv0_sd, stock.interval_m)
+                shares[stock.name] = {"cv0": 1.0}
+                continue
+            arguments = (curves.lookup, curves.rows, cv0, cv0_sd, *stock.interval_m, method)
+            cut = curves.soil_depth_m, curves.k
+            errors[stock.name] = stock_rmse(*arguments, *cut, seed=config.seed)
+            shares[stock.name] = variance_shares(*arguments, *cut)
+        draft.save("sites", pd.DataFrame(errors))
+        draft.save("shares", shares)
+
+    inputs = [cv0, cv0_sd, curves, stocks, method, config.seed]
+    return workspace.cache.entry("propagated-at-sites", inputs, build)
 
 
-def _krige(
-    reader: CellReader,
-    models: Mapping[StockInterval, Kriging],
-    means: Mapping[str, Raster],
-    window: Window,
-) -> dict[str, Any]:
-    cells, chunk = reader.read(window), {}
-    for layer, model in models.items():
-        stock = cells.read(means[layer.name])
-        kriged = model.predict(cells.places) if len(cells) else stock
+def record_propagated_error(
+    workspace: Workspace, at_sites: Entry, mapped: Entry | None, stocks: Sequence[MappedTarget]
+) -> None:
+    for stock in stocks:
+        name = stock.target.name
+        stock.tested.record_column(workspace.results, "_rmse", at_sites.load("sites")[name])
+        if mapped:
+            stock.publish(workspace, "rmse", mapped.raster(f"{name}_rmse"))
+            stock.publish(workspace, "rmse_pct", mapped.raster(f"{name}_rmse_pct"))
+    if mapped:
+        workspace.results.summary["propagated_error"] = mapped.load("summary")
+
+
+def _krige(models: Mapping[str, Kriging], ground: Ground, _: Cells) -> dict[str, Any]:
+    rasters = {}
+    for name, model in models.items():
+        stock = ground.layers[name]
         # Where there is no soil there is no stock to be wrong about.
-        rmse = np.where(stock > 0, np.maximum(kriged, 0), 0)
-        chunk[f"{layer.name}_rmse"] = cells.spread(rmse)
-        chunk[f"{layer.name}_rmse_pct"] = cells.spread(100 * rmse / np.where(stock > 0, stock, 1))
-    return chunk
+        rmse = np.where(stock > 0, np.maximum(model.predict(ground.places), 0), 0)
+        rasters[f"{name}_rmse"] = rmse
+        rasters[f"{name}_rmse_pct"] = 100 * rmse / np.where(stock > 0, stock, 1)
+    return rasters

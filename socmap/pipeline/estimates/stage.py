@@ -17,7 +17,7 @@ from socmap.messages import counted
 from socmap.monitoring.stratified import Estimate, model_assisted
 from socmap.notices import Notice, caution
 from socmap.pipeline.estimates.sample import StratifiedSample
-from socmap.pipeline.maps import ValidatedMap
+from socmap.pipeline.maps import Tested
 
 _SIDE = 512
 _WHOLLY_COVERED = 0.99
@@ -30,23 +30,24 @@ def run_estimates(
     config: Config,
     sample: StratifiedSample,
     area: Raster,
-    stocks: Sequence[ValidatedMap] = (),
+    stocks: Sequence[tuple[Tested, Raster]],
 ) -> None:
-    """`area` is the ground to map. Without `stocks`, there is the design's estimate alone."""
+    """`area` is the ground to map. Without `stocks` and their maps, the design stands alone."""
     results, strata = workspace.results, sample.strata
     results.warnings += sample.warnings
-    stocks = [stock for stock in stocks if stock.name in sample.measured]
-    sums = _sum_over(workspace, strata.map or area, {stock.name: stock.mean for stock in stocks})
+    maps = {one.target.name: mean for one, mean in stocks if one.target.name in sample.measured}
+    sums = _sum_over(workspace, strata.map or area, maps)
     estimates = sample.estimates()
-    for stock in stocks:
-        mapped_m2, carbon_kg = sums[stock.name]
+    for stock in (one for one, _ in stocks if one.target.name in maps):
+        name = stock.target.name
+        mapped_m2, carbon_kg = sums[name]
         # Without a map of the strata, only their area can show that the two grounds differ.
         ratios = mapped_m2 / sums[_POPULATION][0], mapped_m2 / 10_000 / strata.area_ha
         covered = ratios[0] if strata.map else min(*ratios, 1 / ratios[1])
         found, doubts = _assisted(sample, stock, carbon_kg / (mapped_m2 or 1), covered)
-        results.warnings += [doubt.about(stock.name) for doubt in doubts]
+        results.warnings += [doubt.about(name) for doubt in doubts]
         if found:
-            estimates[stock.name]["model_assisted"] = found
+            estimates[name]["model_assisted"] = found
     table, results.summary["design"] = sample.record(estimates, config)
 
     def write(draft: Draft) -> None:
@@ -57,10 +58,12 @@ def run_estimates(
 
 
 def _assisted(
-    sample: StratifiedSample, stock: ValidatedMap, map_mean: float, covered: float
+    sample: StratifiedSample, stock: Tested, map_mean: float, covered: float
 ) -> tuple[Estimate | None, list[Notice]]:
-    measured = sample.measured[stock.name]
-    held_out = sample.sites.map(stock.held_out.set_index("site")["predicted"]).to_numpy(float)
+    measured = sample.measured[stock.target.name]
+    held_out = sample.sites.map(dict(zip(stock.names, stock.predicted, strict=True))).to_numpy(
+        float
+    )
     unpredicted = int((np.isfinite(measured) & np.isnan(held_out)).sum())
     remedy = "Make the map and the strata cover the same ground."
     if covered < _LEAST_COVERED:

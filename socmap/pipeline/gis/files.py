@@ -11,6 +11,7 @@ from socmap.engine.raster import Raster
 from socmap.engine.workspace import Workspace
 from socmap.io.qgis.project import PROJECT, write_project
 from socmap.io.zones import write_geopackage
+from socmap.map_roles import MapRole
 from socmap.pipeline.gis.layer_tree import layer_tree, main_maps
 from socmap.pipeline.gis.styles import write_style
 from socmap.pipeline.overviews import mapped_frame
@@ -19,8 +20,12 @@ _PACKAGES = ("sites.gpkg", "totals.gpkg", "next_sites.gpkg")
 _MARGIN = 0.03
 
 
-def write_gis_files(
-    scratch: Path, rasters: Mapping[str, Raster], files: Mapping[str, Path], title: str | None
+def _write(
+    scratch: Path,
+    rasters: Mapping[str, Raster],
+    roles: Mapping[str, MapRole],
+    files: Mapping[str, Path],
+    title: str | None,
 ) -> dict[str, Path]:
     """Write styles and a project into `scratch`, and return them by the names to publish.
 
@@ -30,14 +35,14 @@ def write_gis_files(
     written: dict[str, Path] = {}
     for number, name in enumerate(rasters):
         beside = {name + end: scratch / f"{number}{end}" for end in (".qml", ".tif.aux.xml")}
-        write_style(name, rasters, *beside.values())
+        write_style(name, rasters, roles, *beside.values())
         written |= {file: path for file, path in beside.items() if path.is_file()}
     if rasters:
-        first = rasters[[*main_maps(rasters), *rasters][0]]
+        first = rasters[[*main_maps(rasters, roles), *rasters][0]]
         west, south, east, north = first.grid.part(mapped_frame(first)).bounds
         margin = _MARGIN * max(east - west, north - south)
         view = west - margin, south - margin, east + margin, north + margin
-        groups = layer_tree(rasters, {**files, **written})
+        groups = layer_tree(rasters, roles, {**files, **written})
         write_project(scratch / PROJECT, title or "socmap", groups, first.grid.crs, view)
         written[PROJECT] = scratch / PROJECT
     return written
@@ -50,10 +55,10 @@ def add_gis_files(workspace: Workspace, title: str | None) -> None:
     packages = {name: results.files[name] for name in _PACKAGES if name in results.files}
 
     def build(draft: Draft) -> None:
-        written = write_gis_files(draft.folder, results.rasters, packages, title)
+        written = _write(draft.folder, results.rasters, results.roles, packages, title)
         draft.save("names", {name: path.name for name, path in written.items()})
 
-    entry = workspace.cache.entry("gis", [list(results.rasters.items()), packages, title], build)
+    entry = workspace.cache.entry("gis", [results.rasters, results.roles, packages, title], build)
     results.files |= {name: entry.path(file) for name, file in entry.load("names").items()}
 
 

@@ -10,30 +10,24 @@ import pyogrio
 from socmap.engine.raster import Raster
 from socmap.io.qgis.project import Group, Layer
 from socmap.io.qgis.symbols import labels, marker, outline
+from socmap.map_roles import MEAN, PARTS, MapRole
 from socmap.report.colours import ORANGE
 from socmap.report.wording import sentence_case
 
-_QUALIFIERS = {
-    "_q05": "Lower limit, 5 %",
-    "_q95": "Upper limit, 95 %",
-    "_sd": "Error of one cell",
-    "_if_rock": "If short profiles end on rock",
-    "_rmse": "Propagated error",
-    "_rmse_pct": "Relative propagated error",
-    "_applicability": "Where the scores apply",
-}
 _FOLDERS = {"parameters/": "Depth function", "covariates/": "Covariates"}
 _USERS_ZONES = "kind = 'zone'"
 
 
-def main_maps(rasters: Mapping[str, Raster]) -> list[str]:
+def main_maps(rasters: Mapping[str, Raster], roles: Mapping[str, MapRole]) -> list[str]:
     """The stocks and properties, and last the surface density that the stocks rest on."""
-    qualifying = {file for name in rasters for file in _qualifiers(name, rasters)}
-    names = [name for name in rasters if "/" not in name and name not in qualifying]
-    return sorted(names, key=lambda name: (name == "applicability", name == "cv0"))
+    means = [name for name, role in roles.items() if role.part == MEAN]
+    others = [name for name in rasters if "/" not in name and name not in roles]
+    return sorted([*means, *others], key=lambda name: name in roles and not roles[name].has_totals)
 
 
-def layer_tree(rasters: Mapping[str, Raster], files: Mapping[str, Path]) -> list[Group]:
+def layer_tree(
+    rasters: Mapping[str, Raster], roles: Mapping[str, MapRole], files: Mapping[str, Path]
+) -> list[Group]:
     """`files` has the styles and GeoPackages, by their names in the folder."""
 
     def group(title: str, titles: Mapping[str, str]) -> Group:
@@ -45,8 +39,11 @@ def layer_tree(rasters: Mapping[str, Raster], files: Mapping[str, Path]) -> list
 
     titles = {name: raster.band.description or name for name, raster in rasters.items()}
     maps = []
-    for name in main_maps(rasters):
-        others = {file: f"{text} ({file})" for file, text in _qualifiers(name, rasters).items()}
+    for name in main_maps(rasters, roles):
+        parts = {role.part: file for file, role in roles.items() if role.name == name}
+        others = {
+            parts[part]: f"{text} ({parts[part]})" for part, text in PARTS.items() if part in parts
+        }
         maps.append(group(titles[name], {name: titles[name]} | others))
     for folder, title in _FOLDERS.items():
         names = {name: name.removeprefix(folder) for name in rasters if name.startswith(folder)}
@@ -55,13 +52,6 @@ def layer_tree(rasters: Mapping[str, Raster], files: Mapping[str, Path]) -> list
     maps[:1] = [replace(first, is_ticked=True) for first in maps[:1]]
     shapes = [*_points(files), *_zones(files.get("totals.gpkg"))]
     return [Group("Sites and zones", shapes, is_ticked=True), *maps] if shapes else maps
-
-
-def _qualifiers(name: str, rasters: Mapping[str, Raster]) -> dict[str, str]:
-    titles = {name + ending: title for ending, title in _QUALIFIERS.items()}
-    if name == "cv0":
-        titles["applicability"] = _QUALIFIERS["_applicability"]
-    return {file: title for file, title in titles.items() if file in rasters}
 
 
 def _named(description: str, stem: str) -> str:

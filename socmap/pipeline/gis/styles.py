@@ -14,6 +14,7 @@ from socmap.io.rasters.qgis_styles import (
     write_class_style,
     write_ramp_style,
 )
+from socmap.map_roles import MapRole
 from socmap.report.colours import class_colours, scale_colours, scale_name, stretch
 from socmap.report.wording import fixed, unit
 
@@ -22,7 +23,9 @@ _MOST_STEPS = 9
 _AFTER_A_NUMBER = {"1": "", "": "", "degree": "°", "1/m": " m⁻¹"}
 
 
-def write_style(name: str, rasters: Mapping[str, Raster], style: Path, names: Path) -> None:
+def write_style(
+    name: str, rasters: Mapping[str, Raster], roles: Mapping[str, MapRole], style: Path, names: Path
+) -> None:
     """`names` is written for classes only, and neither file for a class map with no classes."""
     raster = rasters[name]
     if raster.kind == "categorical":
@@ -34,9 +37,9 @@ def write_style(name: str, rasters: Mapping[str, Raster], style: Path, names: Pa
     if raster.kind == "circular":
         values = [45.0 * step for step in range(9)]
     else:
-        cells = [one.overview(_CELLS_FOR_A_STRETCH) for one in _sharing_a_scale(name, rasters)]
+        cells = [rasters[one].overview(_CELLS_FOR_A_STRETCH) for one in _on_one_scale(name, roles)]
         values = round_steps(*stretch(np.array(cells)))
-    colours = scale_colours(scale_name(name, raster.kind), len(values))
+    colours = scale_colours(scale_name(name, roles.get(name), raster.kind), len(values))
     write_ramp_style(style, list(map(Stop, values, colours, _labels(values, raster))))
 
 
@@ -54,11 +57,10 @@ def _decimals(step: float) -> int:
     return max(0, -math.floor(math.log10(1.001 * step)))
 
 
-def _sharing_a_scale(name: str, rasters: Mapping[str, Raster]) -> list[Raster]:
+def _on_one_scale(name: str, roles: Mapping[str, MapRole]) -> list[str]:
     """On scales of their own, the two limits of an interval would look alike."""
-    limits = [name[:-4] + ending for ending in ("_q05", "_q95")]
-    is_limit = "/" not in name and name in limits
-    return [rasters[one] for one in (limits if is_limit else [name]) if one in rasters]
+    limits = {file: role.name for file, role in roles.items() if role.part in ("q05", "q95")}
+    return [file for file in limits if limits[file] == limits.get(name)] or [name]
 
 
 def _labels(values: list[float], raster: Raster) -> list[str]:

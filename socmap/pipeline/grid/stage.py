@@ -102,11 +102,10 @@ def lay_grid(
     return grid, None, settings
 
 
-def run_grid(workspace: Workspace, config: Config) -> GridStage:
-    survey = None
-    if config.samples and _is_near_sites(config):
-        # From the cache. What reading it found is reported by its own stage.
-        survey = run_samples(replace(workspace, results=RunRecord()), config)
+def run_grid(workspace: Workspace, config: Config, survey: Survey | None = None) -> GridStage:
+    """The survey is needed only to map the land near its sites, and is then read if not given."""
+    if survey is None and config.samples and _is_near_sites(config):
+        survey = run_samples(replace(workspace, results=RunRecord()), config).survey
     grid, elevation, settings = lay_grid(workspace, config, survey)
     workspace.results.summary["grid"] = asdict(grid) | {"ground_cell_m": grid.ground_cell_m}
     class_maps = {name: source for name in CLASS_MAPS if (source := getattr(config, name))}

@@ -1,7 +1,8 @@
-"""Stage `totals`: tonnes of carbon in each zone with their error, and where to sample next."""
+"""Stage `totals`: each zone's mean and tonnes with their error, and where to sample next."""
 
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Callable, Sequence
+from functools import cache, partial
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,7 @@ import shapely
 from socmap.arrays import FloatArray
 from socmap.config import Config
 from socmap.depth.curves import never_crossing
-from socmap.engine.cache import Draft
-from socmap.engine.cells import CellReader
+from socmap.engine.cache import Draft, Entry
 from socmap.engine.raster import Raster
 from socmap.engine.workspace import Workspace
 from socmap.exceptions import InputError
@@ -21,86 +21,124 @@ from socmap.io.zones import read_zones, write_geopackage
 from socmap.monitoring.accounting import CO2_PER_CARBON
 from socmap.notices import Notice, caution, note
 from socmap.pipeline.classes import CLASS_MAPS
-from socmap.pipeline.grid.stage import GridStage
-from socmap.pipeline.maps import UncertainStock, stock_unit
-from socmap.pipeline.totals.doubts import doubts
+from socmap.pipeline.maps import MappedTarget
+from socmap.pipeline.totals.cautions import total_cautions
 from socmap.pipeline.totals.zoning import Zoning
-from socmap.pipeline.units import OutputUnit
 from socmap.uncertainty.totals.next_sites import sd_after_sampling
 from socmap.uncertainty.totals.sums import ZoneSums
-from socmap.uncertainty.totals.variance import SOURCES, SiteErrors, ZoneError, zone_totals
+from socmap.uncertainty.totals.variance import (
+    SOURCES,
+    SiteErrors,
+    ZoneError,
+    agrees_with_sites,
+    zone_totals,
+)
 
 _MAPPED_SHARE_WORTH_A_WARNING = 0.95
 _CANDIDATES = 2000
+_FILES = ("totals.csv", "totals.gpkg", "next_sites.csv", "next_sites.gpkg")
 
 
-def run_totals(
-    workspace: Workspace,
-    config: Config,
-    layers: GridStage,
-    mask: Raster,
-    stocks: Sequence[UncertainStock],
+def run_totals(workspace: Workspace, config: Config, mapped: Sequence[MappedTarget]) -> None:
+    """Each target's table is cached by itself, so that a new target sums no other again."""
+    results, reader = workspace.results, mapped[0].known
+    zones = cache(partial(read_zones, config.zones, reader.cells.grid.crs))
+
+    def zoning(one: MappedTarget) -> Zoning:
+        return Zoning(one.known.cells.mask, reader.class_maps, zones())
+
+    # Sites are proposed for the first stock.
+    new_sites = {one.target.name: 0 for one in mapped}
+    if mapped[0].target.sums_to_tonnes:
+        new_sites[mapped[0].target.name] = config.errors.new_sites
+    by_entry = {f"totals of {one.target.name}": one for one in mapped}
+
+    def sum_missing(drafts: dict[str, Draft]) -> None:
+        # Targets with the same cells share one pass over them.
+        for _, names in groupby(drafts, lambda name: by_entry[name].known.cells.mask.key):
+            group = {name: by_entry[name] for name in names}
+            own = zoning(next(iter(group.values())))
+            rasters = {name: one.rasters for name, one in group.items()}
+            chunks = own.grid.whole.split(workspace.chunk)
+            parts = workspace.runner.each("Totals", partial(own.sums, rasters), chunks)
+            for name, one in group.items():
+                sums = ZoneSums.joined([part[name] for part in parts if part])
+                _save_totals(drafts[name], config, own, one, sums, new_sites[one.target.name])
+
+    inputs = {
+        name: [
+            *(one.target, one.unit, one.rasters, one.site_errors, one.model.density_error),
+            *(one.model.if_rock and one.model.if_rock.losses, new_sites[one.target.name]),
+            *(one.known.cells.mask, reader.class_maps, config.zones),
+        ]
+        for name, one in by_entry.items()
+    }
+    entries = list(workspace.cache.entries(inputs, sum_missing).values())
+    write = partial(_write, mapped, entries, lambda: zoning(mapped[0]))
+    written = workspace.cache.entry("totals", [entries, config.zones, reader.cells.grid], write)
+    for entry in (written, *entries):
+        results.files |= {name: entry.path(name) for name in _FILES if name in entry.checksums}
+    totals = results.summary["totals"] = written.load("summary")
+    for one, entry in zip(mapped, entries, strict=True):
+        results.warnings += [*entry.notices(), *total_cautions(one, totals[one.target.name])]
+
+
+def _save_totals(
+    draft: Draft, config: Config, zoning: Zoning, one: MappedTarget, sums: ZoneSums, new_sites: int
 ) -> None:
-    """`mask` has a value in the mapped cells."""
-    grid, new_sites, unit = layers.grid, config.errors.new_sites, stock_unit(config)
-
-    def build(draft: Draft) -> None:
-        zoning = Zoning(mask, layers.class_maps, read_zones(config.zones, grid.crs))
-        chunks = grid.whole.split(workspace.chunk)
-        parts = workspace.runner.each("Totals", partial(zoning.sums, stocks), chunks)
-        tables, summary = {}, {}
-        for stock in stocks:
-            sums = ZoneSums.joined([part[stock.name] for part in parts if part])
-            spatial = spatial_errors(zoning, stock, sums)
-            totals = zone_totals(
-                sums,
-                zoning.table["block"].to_numpy(),
-                spatial,
-                stock.pedotransfer,
-                stock.rock_losses,
-            )
-            table = tables[stock.name] = zone_table(zoning, stock, totals, unit)
-            summary[stock.name] = summary_of(stock, totals.loc[0], unit)
-            if new_sites and spatial and stock is stocks[0]:
-                reader = CellReader(mask, {})
-                summary[stock.name]["next_sites"] = write_next_sites(
-                    draft, reader, stock, spatial, sums, totals.loc[0], new_sites
-                )
-        for column in ("total_q05_t", "total_q95_t"):
-            limits = never_crossing(
-                {s.interval_m: tables[s.name][column].to_numpy() for s in stocks}
-            )
-            for stock in stocks:
-                tables[stock.name][column] = limits[stock.interval_m]
-        for name, own in tables.items():
-            figures = own.loc[0].drop(["zone", "layer", "kind", "mapped_share"]).to_dict()
-            summary[name] = figures | summary[name]
-        warnings = zoning.users.warnings + unmapped_zones(config, table)
-        warnings += [notice for stock in stocks for notice in doubts(stock, summary[stock.name])]
-        if new_sites and not stocks[0].site_errors:
-            warnings.append(
-                note(
-                    "keys_unused",
-                    "errors.new_sites is ignored, because this map rests on no sites.",
-                    "Remove the key.",
-                )
-            )
-        write_zones(draft, zoning, tables)
-        draft.save("summary", summary)
-        draft.save_notices(warnings)
-
-    inputs = [mask, layers.class_maps, config.zones, stocks, new_sites, unit]
-    entry = workspace.cache.entry("totals", inputs, build)
-    results = workspace.results
-    for name in ("totals.csv", "totals.gpkg", "next_sites.csv", "next_sites.gpkg"):
-        if name in entry.checksums:
-            results.files[name] = entry.path(name)
-    results.summary["totals"] = entry.load("summary")
-    results.warnings += entry.notices()
+    model, spatial = one.model, _spatial_errors(zoning, one, sums)
+    losses = model.if_rock.losses if model.if_rock else None
+    blocks = zoning.table["block"].to_numpy()
+    totals = zone_totals(sums, blocks, spatial, model.density_error[1], losses)
+    table, summary = _zone_table(zoning, one, totals), _summary(one, totals.loc[0])
+    warnings = zoning.users.warnings + _unmapped_zones(config, table)
+    if new_sites and spatial:
+        summary["next_sites"] = _write_next_sites(
+            draft, one, spatial, sums, totals.loc[0], new_sites
+        )
+    elif new_sites:
+        problem = "errors.new_sites is ignored, because this map rests on no sites."
+        warnings.append(note("keys_unused", problem, "Remove the key."))
+    draft.save("table", table.reset_index(names="number"))
+    draft.save("summary", summary)
+    draft.save_notices(warnings)
 
 
-def spatial_errors(
-    zoning: Zoning, stock: UncertainStock, sums: ZoneSums
+def _write(
+    mapped: Sequence[MappedTarget],
+    entries: Sequence[Entry],
+    zoning: Callable[[], Zoning],
+    draft: Draft,
+) -> None:
+    targets, tables, summary = [one.target for one in mapped], {}, {}
+    for target, entry in zip(targets, entries, strict=True):
+        tables[target.name] = entry.load("table").set_index("number")
+    stocks = {one.interval_m: tables[one.name] for one in targets if one.sums_to_tonnes}
+    for column in ("total_q05_t", "total_q95_t"):
+        limits = never_crossing({part: own[column].to_numpy() for part, own in stocks.items()})
+        for part, table in stocks.items():
+            table[column] = limits[part]
+    for target, entry in zip(targets, entries, strict=True):
+        whole_map = tables[target.name].loc[0].drop(["zone", "layer", "kind", "mapped_share"])
+        shown = [name for name in whole_map.index if target.sums_to_tonnes or name[-2:] != "_t"]
+        summary[target.name] = whole_map[shown].to_dict() | entry.load("summary")
+    draft.save("summary", summary)
+
+    # A zone's stocks stand together, and each property follows them.
+    rows = [pd.concat(stocks.values()).sort_index(kind="stable")] if stocks else []
+    rows += [tables[target.name] for target in targets if not target.sums_to_tonnes]
+    write_table(pd.concat(rows), draft.path("totals.csv"))
+    # Classes are shown by their own rasters; tracing those would take longer than the run.
+    zones = zoning()
+    shapes = np.full(len(zones.table), None)
+    shapes[0] = shapely.box(*zones.grid.bounds)
+    shapes[zones.first_of_users :] = zones.users.shapes
+    layers = {name: (table, shapes[table.index]) for name, table in tables.items()}
+    write_geopackage(draft.path("totals.gpkg"), layers, zones.grid.crs, "MultiPolygon")
+
+
+def _spatial_errors(
+    zoning: Zoning, one: MappedTarget, sums: ZoneSums
 ) -> list[tuple[float, ZoneError]]:
     mapped_m2 = float(sums.by_class.of_zone(0)[2][1].sum())
 
@@ -115,23 +153,21 @@ def spatial_errors(
         )
         return ZoneError(zoning.lattice, errors, mapped_m2)
 
-    return [(weight, fitted(sites)) for weight, sites in stock.site_errors]
+    return [(weight, fitted(sites)) for weight, sites in one.site_errors]
 
 
-def zone_table(
-    zoning: Zoning, stock: UncertainStock, totals: pd.DataFrame, unit: OutputUnit
-) -> pd.DataFrame:
+def _zone_table(zoning: Zoning, one: MappedTarget, totals: pd.DataFrame) -> pd.DataFrame:
     """A user's zone with no mapped cell keeps its row, with empty figures."""
-    zones = zoning.table
+    zones, unit = zoning.table, one.unit
     zones = zones[zones.index.isin(totals.index) | (zones.index >= zoning.first_of_users)]
     totals = totals.reindex(zones.index)
     total_t, sd_t = totals["total_kg"] / 1000, totals["total_sd_kg"] / 1000
     whole_cells = pd.Series(zoning.users.area_in_cells(zoning.grid))
     whole_cells.index += zoning.first_of_users
-    return pd.DataFrame(
+    table = pd.DataFrame(
         {
             "zone": zones["zone"],
-            "layer": stock.name,
+            "layer": one.target.name,
             "area_ha": totals["area_m2"].fillna(0) / 10_000,
             "mean": unit.values(totals["total_kg"]) / totals["area_m2"],
             "mean_sd": unit.values(totals["total_sd_kg"]) / totals["area_m2"],
@@ -149,28 +185,23 @@ def zone_table(
             "total_if_rock_t": totals["if_rock_kg"] / 1000,
         }
     )
+    if not one.target.sums_to_tonnes:
+        table[[name for name in table if name.endswith("_t")]] = np.nan
+    return table
 
 
-def summary_of(stock: UncertainStock, totals: pd.Series, unit: OutputUnit) -> dict[str, Any]:
+def _summary(one: MappedTarget, totals: pd.Series) -> dict[str, Any]:
     variance = totals["total_sd_kg"] ** 2 or 1
     summary = {"variance_shares": {name: totals[name] / variance for name in SOURCES}}
-    if len(stock.measured) < 2:
+    measured = one.target.values[np.isfinite(one.target.values)]
+    if len(measured) < 2:
         return summary
-    mean, se = stock.measured.mean(), stock.measured.std(ddof=1) / len(stock.measured) ** 0.5
-    # The measured stocks share the map's estimated densities and its reading of short profiles.
-    own_sd = np.sqrt(max(variance - totals["pedotransfer"] - totals["soil_depth"], 0))
-    gap = abs(totals["total_kg"] / totals["area_m2"] - mean)
-    return summary | {
-        "measured": {
-            "n": len(stock.measured),
-            "mean": unit.values(mean),
-            "se": unit.values(se),
-            "agrees": bool(gap <= max(2 * np.hypot(se, own_sd / totals["area_m2"]), 0.02 * mean)),
-        }
-    }
+    mean, se = measured.mean(), measured.std(ddof=1) / len(measured) ** 0.5
+    plain = {"n": len(measured), "mean": one.unit.values(mean), "se": one.unit.values(se)}
+    return summary | {"measured": plain | {"agrees": agrees_with_sites(totals, mean, se)}}
 
 
-def unmapped_zones(config: Config, table: pd.DataFrame) -> list[Notice]:
+def _unmapped_zones(config: Config, table: pd.DataFrame) -> list[Notice]:
     shares = table.set_index("zone")["mapped_share"].dropna()
     if config.zones is None:
         return []
@@ -193,31 +224,19 @@ def unmapped_zones(config: Config, table: pd.DataFrame) -> list[Notice]:
     ]
 
 
-def write_zones(draft: Draft, zoning: Zoning, tables: dict[str, pd.DataFrame]) -> None:
-    write_table(pd.concat(tables.values()).sort_index(kind="stable"), draft.path("totals.csv"))
-    # Classes are shown by their own rasters; tracing those would take longer than the run.
-    shapes = np.full(len(zoning.table), None)
-    shapes[0], shapes[zoning.first_of_users :] = (
-        shapely.box(*zoning.grid.bounds),
-        zoning.users.shapes,
-    )
-    layers = {name: (table, shapes[table.index]) for name, table in tables.items()}
-    write_geopackage(draft.path("totals.gpkg"), layers, zoning.grid.crs, "MultiPolygon")
-
-
-def write_next_sites(
+def _write_next_sites(
     draft: Draft,
-    reader: CellReader,
-    stock: UncertainStock,
+    one: MappedTarget,
     spatial: Sequence[tuple[float, ZoneError]],
     sums: ZoneSums,
     whole_map: pd.Series,
     count: int,
 ) -> dict[str, Any]:
     """Write next_sites.csv and .gpkg, and return what all the sites together should gain."""
+    reader = one.known.cells
     grid = reader.grid
     rows, columns = reader.sample(max(_CANDIDATES, 2 * count))
-    _, sites = max(stock.site_errors, key=lambda item: item[0])
+    _, sites = max(one.site_errors, key=lambda item: item[0])
     free = ~np.isin(rows * grid.width + columns, sites["row"] * grid.width + sites["column"])
     x, y = grid.centres(rows[free], columns[free])
     _, error = max(spatial, key=lambda item: item[0])
@@ -229,7 +248,7 @@ def write_next_sites(
             "rank": np.arange(len(after_kg)) + 1,
             "x": x[proposal.chosen],
             "y": y[proposal.chosen],
-            "layer": stock.name,
+            "layer": one.target.name,
             "total_sd_t": after_kg / 1000,
             "gain_pct": 100 * (before_kg - after_kg) / (before_kg or 1),
         }

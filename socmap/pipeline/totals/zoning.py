@@ -1,6 +1,6 @@
-"""The zones that get a total, and the sums of the stock maps over them."""
+"""The zones that get a total, and the sums of the maps over them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,9 +13,8 @@ from socmap.grid import Grid, Window
 from socmap.io.zones import ZoneShapes
 from socmap.names import name_key
 from socmap.pipeline.classes import CLASS_MAPS, ClassLayer, Read
-from socmap.pipeline.maps import UncertainStock
 from socmap.uncertainty.totals.lattice import Lattice
-from socmap.uncertainty.totals.sums import Membership, ZoneCells, ZoneSums, sum_zones
+from socmap.uncertainty.totals.sums import LayerCells, Membership, ZoneCells, ZoneSums, sum_zones
 
 WHOLE_MAP = "all"
 _USERS = "zone"
@@ -76,8 +75,10 @@ class Zoning:
             numbers[item.number] = position[name_key(item.name)]
         return numbers[read(layer.raster).astype(np.intp)]
 
-    def sums(self, stocks: Sequence[UncertainStock], window: Window) -> dict[str, ZoneSums]:
-        """Empty for a chunk with no mapped cell."""
+    def sums(
+        self, targets: Mapping[str, Mapping[str, Raster]], window: Window
+    ) -> dict[str, ZoneSums]:
+        """Of each target's rasters. Empty for a chunk with no mapped cell."""
         mapped = np.isfinite(self.mask.read(window)).ravel()
         positions = np.flatnonzero(mapped)
         if not len(positions):
@@ -100,6 +101,17 @@ class Zoning:
         kept, index = mapped[cell], np.cumsum(mapped) - 1
         memberships.append(Membership(first + zone[kept], index[cell[kept]], coverage[kept]))
 
-        layers, blocks = {s.name: s.cells(read) for s in stocks}, self.table["block"].to_numpy()
+        layers = {name: _layer_cells(rasters, read) for name, rasters in targets.items()}
+        blocks = self.table["block"].to_numpy()
         parts = [sum_zones(cells, members, blocks, layers) for members in memberships]
         return {name: ZoneSums.joined([part[name] for part in parts]) for name in layers}
+
+
+def _layer_cells(rasters: Mapping[str, Raster], read: Read) -> LayerCells:
+    mean, sd = (read(rasters[part]).astype(np.float64) for part in ("mean", "own"))
+    summed = ("extrapolation", "inside", "if_rock")
+    others = {part: read(rasters[part]) for part in summed if part in rasters}
+    if "shared" not in rasters:
+        return LayerCells(mean, sd, others=others)
+    group = read(rasters["group"]).astype(np.int64)
+    return LayerCells(mean, sd, read(rasters["shared"]), group, others)

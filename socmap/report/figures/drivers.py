@@ -19,7 +19,7 @@ _LONGEST_LABEL = 14
 
 
 def drivers_view(run: RunView) -> dict[str, Any] | None:
-    layer = "cv0" if "surface" in run.summary else next(iter(run.properties), "")
+    layer = run.surface or next(iter(run.properties), "")
     found = (run.summary.get("surface") or run.properties.get(layer, {})).get("drivers") or ()
     if not (leading := [one for one in found if one["rmse_rise"] >= _LEAST_RISE][:_MOST_LISTED]):
         return None

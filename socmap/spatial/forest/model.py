@@ -1,6 +1,7 @@
 """Random forest regression on the covariates."""
 
 import math
+from dataclasses import dataclass
 from typing import Any, Literal, Self, get_args
 
 import numpy as np
@@ -20,6 +21,7 @@ from socmap.spatial.interpolator import Places
 _MOST_PAIRS_FOR_IMPORTANCES = 300_000
 
 
+@dataclass(eq=False)
 class Forest:
     """The mean of regression trees, each grown on a bootstrap sample of the sites (Breiman 2001).
 
@@ -37,28 +39,14 @@ class Forest:
     [2.0, 8.0]
     """
 
-    held_out: FloatArray
-    warnings: list[Notice]
-
-    def __init__(
-        self,
-        trees: int = 500,
-        seed: int = 0,
-        selection: Literal["none", "boosting"] = "none",
-        covariates_per_split: int | Literal["tune"] | None = None,
-        min_leaf: int = 1,
-        workers: int = 1,
-        engine: Engine = "socmap",
-        random_cuts: bool = False,
-    ) -> None:
-        self.trees = trees
-        self.seed = seed
-        self.selection = selection
-        self.covariates_per_split = covariates_per_split
-        self.min_leaf = min_leaf
-        self.workers = workers
-        self.engine = engine
-        self.random_cuts = random_cuts
+    trees: int = 500
+    seed: int = 0
+    selection: Literal["none", "boosting"] = "none"
+    covariates_per_split: int | Literal["tune"] | None = None
+    min_leaf: int = 1
+    workers: int = 1
+    engine: Engine = "socmap"
+    random_cuts: bool = False
 
     def fit(
         self, places: Places, values: FloatArray, error_variance: FloatArray | None = None
@@ -66,7 +54,7 @@ class Forest:
         """Every site has the same weight: `error_variance` is not used."""
         self._values = np.array(values, dtype=np.float64)
         self._check(places)
-        self.warnings = []
+        self.warnings: list[Notice] = []
         self._offered = sorted(places.covariates)
         self._encoding = Encoding.fit(places.only(self._select(places)))
         self._matrix = np.ascontiguousarray(self._encoding.matrix(places))

@@ -10,8 +10,6 @@ from scipy.optimize import minimize, minimize_scalar, nnls
 from socmap.arrays import FloatArray
 from socmap.exceptions import InputError
 from socmap.notices import Notice, caution, note, serious
-from socmap.spatial.drift import Drift
-from socmap.spatial.interpolator import Places
 from socmap.spatial.observations import Observations
 from socmap.spatial.variogram.models import MATERN_SHAPES, Model, Variogram
 from socmap.spatial.variogram.reml import Likelihood, prior_precision, stretched
@@ -61,32 +59,6 @@ class CovarianceFit:
     variogram: Variogram
     coefficient_variance: float
     warnings: list[Notice]
-
-
-def fit_variogram(
-    x: FloatArray,
-    y: FloatArray,
-    values: FloatArray,
-    drift: FloatArray | None = None,
-    error_variance: FloatArray | None = None,
-    model: ModelChoice = "exponential",
-    fitting: Fitting = "reml",
-    anisotropy: bool = False,
-    seed: int = 0,
-) -> Variogram:
-    """The variogram of the residuals from a linear trend in `drift` (one column per covariate).
-
-    Known measurement variances are kept out of the nugget. Without evidence of spatial structure
-    the partial sill is 0.
-    """
-    columns = np.empty((0, len(x))) if drift is None else np.column_stack([drift]).T
-    covariates = {f"drift {number}": column for number, column in enumerate(columns, 1)}
-    places = Places(np.asarray(x, dtype=float), np.asarray(y, dtype=float), covariates)
-    sites = Observations.prepare(places, values, error_variance)
-    design = Drift.fit(sites.places, list(covariates)).design(sites.places)
-    settings = VariogramSettings(model, fitting, anisotropy, seed)
-    fit = fit_covariance(sites, design, settings, too_many_terms(sites, len(design) - 1))
-    return fit.variogram.scaled(sites.scale.spread**2)
 
 
 def too_many_terms(sites: Observations, term_count: int) -> bool:

@@ -227,3 +227,12 @@ def zone_totals(
     spread = spread.scaled(area_m2)
     low, high = spread.limits(table["total_kg"].to_numpy())
     return table.assign(total_sd_kg=spread.sd, q05_kg=low, q95_kg=high)
+
+
+def agrees_with_sites(totals: pd.Series, mean: float, se: float) -> bool:
+    """Whether a row of `zone_totals` has the sites' plain mean, within two sds or 2 %."""
+    # The measured stocks share the map's estimated densities and its reading of short profiles.
+    variance = totals["total_sd_kg"] ** 2 - totals["pedotransfer"] - totals["soil_depth"]
+    own_sd = np.sqrt(max(variance, 0)) / totals["area_m2"]
+    gap = abs(totals["total_kg"] / totals["area_m2"] - mean)
+    return bool(gap <= max(2 * np.hypot(se, own_sd), 0.02 * mean))

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from socmap.io.survey.horizons import Kind, horizon_kind
+from socmap.io.survey.horizons import HorizonKind, horizon_kind
 from socmap.io.survey.read import read_survey
 from socmap.soil.stocks import measured_stock
 from tests.support.surveys import PROFILE_HEADER, horizons_of, survey_of, table_of
@@ -22,9 +22,9 @@ def codes(survey):
 @pytest.mark.parametrize(
     ("kind", "names"),
     [
-        (Kind.ROCK, "R|r|2R|IIR|Cr|CR|2Crk|Crt1|R/Cr|Cr / R|C/R|rock|Bedrock|R layer|roca"),
-        (Kind.O_HORIZON, "O|Oi|Oe2|OF|Oi/Oe|LFH|Litter"),
-        (Kind.SOIL, "A|Ap|C|2Ck|Br|Gr|BCr|crop|root|red|H1|L2|rock fragments"),
+        (HorizonKind.ROCK, "R|r|2R|IIR|Cr|CR|2Crk|Crt1|R/Cr|Cr / R|C/R|rock|Bedrock|R layer|roca"),
+        (HorizonKind.O_HORIZON, "O|Oi|Oe2|OF|Oi/Oe|LFH|Litter"),
+        (HorizonKind.SOIL, "A|Ap|C|2Ck|Br|Gr|BCr|crop|root|red|H1|L2|rock fragments"),
     ],
 )
 def test_horizon_names(kind, names):

@@ -10,9 +10,9 @@ from numpy.testing import assert_allclose
 from socmap.spatial.interpolator import Places
 from socmap.spatial.kriging.model import Kriging
 from socmap.spatial.variogram.coregionalisation import fit_by_wls
-from socmap.spatial.variogram.fit import fit_variogram
 from socmap.spatial.variogram.models import Variogram
 from socmap.spatial.variogram.sample import sample_variogram
+from tests.support.kriging import fit_variogram
 
 METALS = {"zn": "zinc", "cd": "cadmium", "pb": "lead", "cu": "copper"}
 

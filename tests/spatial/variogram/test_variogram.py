@@ -6,10 +6,9 @@ from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 
 from socmap.exceptions import InputError
-from socmap.spatial.variogram.fit import fit_variogram
 from socmap.spatial.variogram.models import Variogram
 from socmap.spatial.variogram.sample import sample_variogram
-from tests.support.kriging import correlation_by_numpy, scattered, simulate, survey
+from tests.support.kriging import correlation_by_numpy, fit_variogram, scattered, simulate, survey
 
 SHAPES = [("exponential", 1.5), ("spherical", 1.5), ("gaussian", 1.5)]
 SHAPES += [("matern", smoothness) for smoothness in (0.5, 1.5, 2.5)]

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from socmap.pipeline.stock.folds import matched_folds
+from socmap.mapping.sites import matched_folds
 from socmap.uncertainty.error_model import distance_to_other_folds
 
 

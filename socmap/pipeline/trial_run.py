@@ -20,7 +20,7 @@ _TREES = 10
 _MARGIN_CELLS = 3
 
 
-def rehearse(workspace: Workspace, config: Config, layers: GridStage) -> None:
+def trial_run(workspace: Workspace, config: Config, layers: GridStage) -> None:
     """All the sites and folds, with few trees and, on a large map, coarser cells."""
     inputs = input_files(config, workspace.cache.keys)
     update: dict[str, Any] = {"surface": config.surface.model_copy(update={"trees": _TREES})}

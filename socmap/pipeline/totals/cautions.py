@@ -4,13 +4,15 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from socmap.notices import Notice, caution, note, serious
-from socmap.pipeline.maps import UncertainStock
+from socmap.pipeline.maps import MappedTarget
 from socmap.uncertainty.rock import LOSS_THAT_MATTERS
 
 
-def doubts(stock: UncertainStock, total: Mapping[str, Any]) -> Iterator[Notice]:
+def total_cautions(one: MappedTarget, total: Mapping[str, Any]) -> Iterator[Notice]:
     """`total` is the layer's entry under `totals` in summary.json."""
-    if losses := stock.rock_losses:
+    stock = one.target
+    if one.model.if_rock:
+        losses = one.model.if_rock.losses
         matters = total["total_if_rock_t"] < (1 - LOSS_THAT_MATTERS) * total["total_t"]
         yield (serious if matters else note)(
             "profile_end_unknown",

@@ -8,7 +8,7 @@ from socmap.arrays import BoolArray
 _FEW_LOST = 0.1
 
 
-def in_fair_share(sites: pd.DataFrame, bottom_m: float) -> BoolArray:
+def in_proportion(sites: pd.DataFrame, bottom_m: float) -> BoolArray:
     """False for as many of the profiles on rock as would not have been followed to `bottom_m`.
 
     A pit on rock at 40 cm has a known stock to 1 m, while a core cut at 60 cm has none. The known
@@ -17,7 +17,7 @@ def in_fair_share(sites: pd.DataFrame, bottom_m: float) -> BoolArray:
 
     >>> ends = {"sampled_to_m": [0.4, 0.4, 0.6, 1.0], "rock_m": [0.4, 0.4, None, None]}
     >>> sites = pd.DataFrame({"site": list("abcd"), **ends})
-    >>> in_fair_share(sites, 1.0).tolist(), in_fair_share(sites, 0.6).tolist()
+    >>> in_proportion(sites, 1.0).tolist(), in_proportion(sites, 0.6).tolist()
     ([True, False, True, True], [True, True, True, True])
     """
     rock_m = sites["rock_m"].to_numpy(float)

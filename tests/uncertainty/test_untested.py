@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from socmap.uncertainty.spread import Spread
-from socmap.uncertainty.stated import Propagated, density_relative_sd
+from socmap.uncertainty.untested import Propagated, density_relative_sd
 
 STOCK, GROUP = np.array([10.0]), np.array([3])
 

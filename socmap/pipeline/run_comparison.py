@@ -22,7 +22,7 @@ _SAME_DISTANCE = 0.1
 
 
 @dataclass(frozen=True)
-class HeldOut:
+class RunScores:
     """What a finished run predicted at sites that it had not seen."""
 
     summary: Mapping[str, Any]
@@ -63,7 +63,7 @@ class HeldOut:
 
 
 @dataclass(frozen=True)
-class Gain:
+class ScoreChange:
     layer: str
     unit: str
     difference: PairedDifference | None
@@ -95,19 +95,19 @@ class Gain:
         return {"layer": self.layer, "unit": self.unit, **numbers, "verdict": self.verdict}
 
 
-def gains(before: HeldOut, after: HeldOut) -> list[Gain]:
+def compare_scores(before: RunScores, after: RunScores) -> list[ScoreChange]:
     """For each layer that both scored, in the unit of `before`."""
-    return [_gain(layer, before, after) for layer in before.layers if layer in after.layers]
+    return [_change(layer, before, after) for layer in before.layers if layer in after.layers]
 
 
-def _gain(layer: str, before: HeldOut, after: HeldOut) -> Gain:
+def _change(layer: str, before: RunScores, after: RunScores) -> ScoreChange:
     unit, per = before.unit(layer), FACTORS["stock"]
     factor = per.get(after.unit(layer), 1) / per.get(unit, 1)
     one, other = before.layers[layer].align(after.layers[layer], "inner", axis=0)
     same = np.isclose(one["observed"], factor * other["observed"], rtol=1e-5, atol=0)
     if same.sum() < max(LEAST_PLACES, len(one) / 2):
         few = f"fewer than {LEAST_PLACES} sites are held out in both runs"
-        return Gain(
+        return ScoreChange(
             layer, unit, None, few if len(one) < LEAST_PLACES else "the measured values differ"
         )
     one, other = one[same], other[same]
@@ -125,7 +125,7 @@ def _gain(layer: str, before: HeldOut, after: HeldOut) -> Gain:
     obstacle = f"the sites lie at fewer than {LEAST_PLACES} places" * bool(np.isnan(found.lower))
     if not (same_folds or _are_as_hard(np.column_stack([x, y]), one["fold"], other["fold"])):
         obstacle = "the runs hold the sites out in different ways"
-    return Gain(layer, unit, found, obstacle, same_folds)
+    return ScoreChange(layer, unit, found, obstacle, same_folds)
 
 
 def _are_as_hard(xy: np.ndarray, *folds: pd.Series) -> bool:
@@ -138,11 +138,11 @@ def _are_as_hard(xy: np.ndarray, *folds: pd.Series) -> bool:
     return bool(abs(reach[1] - reach[0]) <= _SAME_DISTANCE * reach[0])
 
 
-def since_previous_run(previous: HeldOut, folder: Path, summary: Mapping[str, Any]) -> list[str]:
+def since_previous_run(previous: RunScores, folder: Path, summary: Mapping[str, Any]) -> list[str]:
     """The lines to print after a rerun; none unless its covariates changed."""
     if not previous.layers or _covariates(previous.summary) == _covariates(summary):
         return []
-    found = gains(previous, HeldOut.read(folder, summary))
+    found = compare_scores(previous, RunScores.read(folder, summary))
     before, after = previous.summary["config"], summary["config"]
     also = [key for key in _OTHER_MODEL_KEYS if before.get(key) != after.get(key)]
     changed = "The covariates changed" + (f", and so did {', '.join(also)}" if also else "")

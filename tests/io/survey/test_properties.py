@@ -3,18 +3,21 @@
 import numpy as np
 import pytest
 
+from socmap import InputError
 from socmap.config.properties import Property
 from socmap.config.samples import SampleTable
-from socmap.io.properties.independent import like_the_survey
-from socmap.io.properties.sites import SiteTables
-from socmap.io.properties.values import read_layers
+from socmap.io.survey.independent import like_the_survey
+from socmap.io.survey.properties import read_layers
+from socmap.io.survey.tables import SurveyTables
 
 
-def read(folder, text, **keys):
+def read(folder, text, table=None, **keys):
     (folder / "survey.csv").write_text(text)
-    tables = SiteTables([SampleTable(path=folder / "survey.csv")])
+    tables = SurveyTables(
+        [SampleTable(path=folder / "survey.csv", **table or {})], has_carbon=False
+    )
     layers = {layer.name: layer for layer in read_layers(tables, "v", Property(**keys))}
-    return layers, {notice.code for notice in tables.survey().warnings}
+    return layers, {notice.code for notice in tables.findings.warnings()}
 
 
 @pytest.mark.parametrize("shift", [0, -20])
@@ -73,3 +76,45 @@ def test_a_spline_that_overshoots_is_kept_within_the_range(tmp_path):
     assert read(tmp_path, text, depths=[0, 10])[0]["v_0-10cm"].values == pytest.approx([101.75])
     kept = read(tmp_path, text, depths=[0, 10], range=[0, 100])[0]
     assert kept["v_0-10cm"].values.tolist() == [100]
+
+
+@pytest.mark.parametrize("marked", ["horizon\nO\nA\nA", "soc\n40\n2\n3"])
+def test_o_horizons_are_left_out_by_name_or_by_their_carbon(tmp_path, marked):
+    rows = zip(
+        ["site,top,bottom,v", "a,0,5,3.5", "a,5,15,6", "b,0,10,7"], marked.split(), strict=True
+    )
+    text = "".join(f"{row},{more}\n" for row, more in rows)
+    layers, _ = read(tmp_path, text, {"o_horizons": "exclude"}, depths=[0, 10])
+    assert layers["v_0-10cm"].values == pytest.approx([6, 7])
+
+
+def test_o_horizons_that_cannot_be_told_are_said_to_stay(tmp_path):
+    text = "site,top,bottom,v\na,0,5,3.5\nb,0,5,7\n"
+    assert read(tmp_path, text, {"o_horizons": "exclude"})[1] == {"o_horizons_unknown"}
+
+
+def test_a_zero_on_bare_rock_is_no_sample(tmp_path):
+    text = "site,top,bottom,horizon,v\na,0,20,A,30\na,20,60,R,0\nb,0,30,A,10\n"
+    assert read(tmp_path, text, depths=[0, 30])[0]["v_0-30cm"].values == pytest.approx([30, 10])
+
+
+@pytest.mark.parametrize(("lowest", "codes"), [(4.5, {"possible_missing_code"}), (0.1, set())])
+def test_a_zero_is_questioned_if_no_other_value_comes_near_it(tmp_path, lowest, codes):
+    values = [0, 0, *(lowest + np.arange(30) / 10)]
+    text = "site,v\n" + "".join(f"{site},{value}\n" for site, value in enumerate(values))
+    assert read(tmp_path, text)[1] == codes
+
+
+def test_a_value_that_the_sites_table_gives_in_two_ways_is_missing(tmp_path):
+    (tmp_path / "sites.csv").write_text("site,v\na,4\na,9\nb,6\n")
+    text = "site,top,bottom\na,0,10\nb,0,10\n"
+    layers, codes = read(tmp_path, text, {"sites": tmp_path / "sites.csv"})
+    np.testing.assert_array_equal(layers["v"].values, [np.nan, 6])
+    assert codes == {"sites_repaired"}
+
+
+def test_a_label_must_agree_with_the_unit_in_the_header(tmp_path):
+    text = "site,v (g/kg)\na,40\nb,85\n"
+    assert read(tmp_path, text, unit="g kg-1")[0]["v"].unit == "g kg-1"
+    with pytest.raises(InputError, match=r"is in g/kg, but properties\.v\.unit is %"):
+        read(tmp_path, text, unit="%")

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from socmap.pipeline.gains import HeldOut, gains, since_previous_run
+from socmap.pipeline.run_comparison import RunScores, compare_scores, since_previous_run
 from tests.support import quick_run, socmap_command
 
 STOCK = "stock_0-100cm"
@@ -24,7 +24,7 @@ def runs(catchment, tmp_path_factory):
 
 
 def held_out(run):
-    return HeldOut.read(run.folder, run.summary)
+    return RunScores.read(run.folder, run.summary)
 
 
 def test_compare_says_better_or_worse_with_the_runs_own_scores(runs, tmp_path):
@@ -34,7 +34,7 @@ def test_compare_says_better_or_worse_with_the_runs_own_scores(runs, tmp_path):
     before, after = (run.summary["validation"][STOCK] for run in runs)
     assert (row.sites, row.unit) == (before["n"], "kg/m2")
     assert row.change == pytest.approx(after["rmse"] / 10 - before["rmse"])
-    assert gains(held_out(runs[1]), held_out(runs[0]))[0].verdict == "worse"
+    assert compare_scores(held_out(runs[1]), held_out(runs[0]))[0].verdict == "worse"
 
 
 @pytest.mark.parametrize(
@@ -52,7 +52,7 @@ def test_compare_says_better_or_worse_with_the_runs_own_scores(runs, tmp_path):
 def test_unlike_validations_are_not_passed_off_as_a_gain(runs, column, change, said):
     before, after = map(held_out, runs)
     after.layers["cv0"][column] = change(after.layers["cv0"])
-    assert said in str(gains(before, after)[0])
+    assert said in str(compare_scores(before, after)[0])
 
 
 def test_a_rerun_with_a_new_covariate_prints_the_verdict(runs, catchment, tmp_path, capsys):
@@ -67,4 +67,4 @@ def test_only_changed_covariates_and_unedited_sites_give_a_line(runs, tmp_path):
     assert lines[0] == "The covariates changed. Against this folder's previous run:"
     assert since_previous_run(held_out(without), without.folder, without.summary) == []
     shutil.copy(with_driver.folder / "sites.csv", tmp_path)
-    assert HeldOut.read(tmp_path, without.summary).layers == {}
+    assert RunScores.read(tmp_path, without.summary).layers == {}

@@ -1,1 +1,0 @@
-"""Any column of a survey, as one value for each site."""

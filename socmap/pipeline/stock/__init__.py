@@ -1,1 +1,0 @@
-"""Stage `stock`."""
