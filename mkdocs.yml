@@ -17,6 +17,7 @@ nav:
       - tutorial.md
       - shallow-soils.md
       - topsoil.md
+      - regional.md
       - new-covariate.md
       - design.md
       - monitoring.md

@@ -53,18 +53,20 @@ def run(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: bool = False,
+    learners: Mapping[str, Any] | None = None,
 ) -> Result:
     """Map stocks or properties, redoing only what has changed since the folder's last run.
 
     `config` is the path of a YAML file, or a mapping with the same keys whose paths start from the
-    working directory. The other arguments are those of `socmap run`. A fault in the input raises
+    working directory. The other arguments are those of `socmap run`, but for `learners`:
+    scikit-learn regressors by name, which join the blends. A fault in the input raises
     `InputError` and leaves earlier results as they were.
     """
     from socmap.config import load_config
     from socmap.engine.progress import Progress
     from socmap.pipeline.run import run_config
 
-    settings = load_config(config).writing_to(output)
+    settings = load_config(config).writing_to(output).with_learners(learners or {})
     summary = run_config(settings, Progress(quiet=not progress), until, workers, scheduler)
     return Result(settings.output, summary)
 

@@ -133,6 +133,11 @@ class Grid:
             inside,
         )
 
+    def on_lattice(self, x: FloatArray, y: FloatArray) -> tuple[IntArray, IntArray]:
+        """The row and column of each point if the grid went on for ever; 0 if it is nowhere."""
+        rows, columns = (self.north - y) / self.cell_height, (x - self.west) / self.cell_width
+        return _whole_cells(rows), _whole_cells(columns)
+
     def to_metres(self, x: FloatArray, y: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Coordinates scaled so that distances between them are ground metres."""
         width_m, height_m = self.ground_cell_m
@@ -213,6 +218,10 @@ class Grid:
         across, _, width = ellipsoid.inv(*degrees(x, y), *degrees(x + step, y))
         up, _, height = ellipsoid.inv(*degrees(x, y), *degrees(x, y + step))
         return width * self.cell_width / step, height * self.cell_height / step, across, up
+
+
+def _whole_cells(positions: FloatArray) -> IntArray:
+    return np.floor(np.where(np.abs(positions) < 1e15, positions, 0)).astype(np.int64)
 
 
 @lru_cache(maxsize=16)

@@ -1,13 +1,14 @@
 """`socmap.SpatialRegressor`: the default blend as a scikit-learn regressor."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from socmap.arrays import FloatArray
@@ -21,6 +22,7 @@ from socmap.mapping.validation import cross_validate
 from socmap.messages import some_of
 from socmap.soil.target import Target
 from socmap.spatial.interpolator import Kind, Places
+from socmap.spatial.learners import own_learners
 from socmap.spatial.settings import ModelSettings
 
 _SMALLEST_EXTENT_M = 100.0
@@ -32,6 +34,7 @@ class SpatialRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     The first two columns of X are x and y in metres, and the others are covariates; with none, it
     kriges. `categorical` and `circular` list, by position or name, the columns that hold class
     codes and directions in degrees. If no value of y is negative, no prediction or limit is.
+    `learners` are further scikit-learn regressors by name, which join the blend.
 
     >>> X = np.random.default_rng(0).uniform(0, 100, (80, 3))
     >>> model = SpatialRegressor(trees=50).fit(X, np.sin(X[:, 0] / 20) + X[:, 2] / 10)
@@ -50,7 +53,8 @@ class SpatialRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         circular: Sequence[int | str] = (),
         validation: Literal["random", "blocks"] = "random",
         folds: int = 10,
-        random_state: int = 0,
+        random_state: int | np.random.RandomState | None = 0,
+        learners: Mapping[str, Any] | None = None,
     ) -> None:
         self.trees = trees
         self.categorical = categorical
@@ -58,6 +62,7 @@ class SpatialRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         self.validation = validation
         self.folds = folds
         self.random_state = random_state
+        self.learners = learners
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         """Fit to one row of X and one value of y for each site."""
@@ -77,7 +82,8 @@ class SpatialRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         self._kinds = self._kinds_of_columns()
         values = np.array(values, dtype=np.float64)
         target = Target("y", values, bounds=(0.0 if values.min() >= 0 else -np.inf, np.inf))
-        settings = ModelSettings(trees=self.trees, seed=self.random_state)
+        own = own_learners(None, self.learners or {})
+        settings = ModelSettings(trees=self.trees, own_learners=own, seed=self._seed())
         self._predictor = Interpolation(target, self._places(table), settings)
         self.model_ = self._predictor.model
         self.__dict__.pop("_map_model", None)
@@ -102,7 +108,7 @@ class SpatialRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     def _map_model(self) -> MapModel:
         """There is no map, so the sites stand in for it when folds are made."""
         predictor, target, places = self._predictor, self._predictor.target, self._predictor.sites
-        table = pd.DataFrame({"site": range(len(places)), "twin_of": np.nan})
+        table = pd.DataFrame({"site": range(len(places)), "twin_of": np.nan, "from_map_m": 0})
         folding = Folding(self.validation, self.folds, predictor.settings.seed)
         fold = Sites(table, Ground(places), places, places, folding).folds().fold
         held_out = cross_validate(predictor.hold_out, fold)[target.name]
@@ -111,7 +117,7 @@ class SpatialRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         return MapModel(target, predictor, Ground(places), held_out, area)
 
     def _check_parameters(self) -> None:
-        for name, least in {"trees": 1, "folds": 2, "random_state": 0}.items():
+        for name, least in {"trees": 1, "folds": 2}.items():
             value = getattr(self, name)
             if not isinstance(value, int | np.integer) or value < least:
                 raise InputError(
@@ -119,6 +125,14 @@ class SpatialRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
                 )
         if self.validation not in ("random", "blocks"):
             raise InputError(f"validation is {self.validation!r}; use 'random' or 'blocks'.")
+
+    def _seed(self) -> int:
+        state = self.random_state
+        if state is None or isinstance(state, np.random.RandomState):
+            return int(check_random_state(state).randint(2**31))
+        if not isinstance(state, int | np.integer) or state < 0:
+            raise InputError(f"random_state is {state!r}; it must be a whole number, 0 or more.")
+        return int(state)
 
     def _names(self) -> list[str]:
         numbered = [f"x{position}" for position in range(self.n_features_in_)]

@@ -30,6 +30,9 @@ class Summary(TypedDict, total=False):
     stages: dict[str, StageRecord]
     survey: Described
     sites_crs: str | None
+    sites: dict[str, int]
+    model: Described
+    covariate_classes: dict[str, list[str]]
     grid: Described
     covariates: Mapping[str, str]
     folds: Described

@@ -1,4 +1,4 @@
-"""The two tools. QGIS calls `processAlgorithm` in the background, the rest on its main thread."""
+"""The tools. QGIS calls `processAlgorithm` in the background, the rest on its main thread."""
 
 from __future__ import annotations
 
@@ -26,6 +26,7 @@ from qgis.core import (
 from .inputs import file_of
 from .loading import load_maps, unload_maps
 from .program import ProgramError, find_program, output_of
+from .saved_model import write_configuration
 
 PROGRAM_SETTING = "SOCMAP_PROGRAM"
 PERCENT_AFTER = {
@@ -67,6 +68,21 @@ class _Run(QgsProcessingAlgorithm):
         if self.maps and context.project():
             load_maps(self.maps, self.config, context.project())
         return {}
+
+    def start_job(self, folder: str) -> None:
+        """Name a new configuration, since an earlier one may hold the user's corrections."""
+        job = Path(folder).resolve()
+        later = (f"config-{number}.yaml" for number in itertools.count(2))
+        names = itertools.chain(["config.yaml"], later)
+        self.config = next(job / name for name in names if not self._is_taken(job / name))
+        self.folder = job / "out"
+
+    @staticmethod
+    def _copies(config: Path) -> Path:
+        return config.with_name(f"{config.stem}-layers")
+
+    def _is_taken(self, config: Path) -> bool:
+        return config.exists() or self._copies(config).exists()
 
     def let_go_of_maps(self, context: QgsProcessingContext) -> None:
         """Windows lets no program replace a file that QGIS shows."""
@@ -184,12 +200,8 @@ class MapSurvey(_Run):
         self.depths = _DEPTHS.fullmatch(depths)
         if depths and not self.depths:
             raise QgsProcessingException(f"Depths '{depths}': write top-bottom in cm, as in 0-30.")
-        job = Path(self.parameterAsFileOutput(values, "FOLDER", context)).resolve()
-        # An earlier draft may hold the user's corrections.
-        later = (f"config-{number}.yaml" for number in itertools.count(2))
-        names = itertools.chain(["config.yaml"], later)
-        self.config = next(job / name for name in names if not self._is_taken(job / name))
-        self.folder, self.files = job / "out", []
+        self.start_job(self.parameterAsFileOutput(values, "FOLDER", context))
+        self.files = []
         for name in ("SURVEY", "LAYERS"):
             layers = self.parameterAsLayerList(values, name, context)
             self.files += [file_of(layer, self._copies(self.config)) for layer in layers]
@@ -222,9 +234,50 @@ class MapSurvey(_Run):
         else:
             feedback.pushWarning("The depths you gave are not used: every table has its own.")
 
-    @staticmethod
-    def _copies(config: Path) -> Path:
-        return config.with_name(f"{config.stem}-layers")
 
-    def _is_taken(self, config: Path) -> bool:
-        return config.exists() or self._copies(config).exists()
+class MapWithModel(_Run):
+    def name(self) -> str:
+        return "model"
+
+    def displayName(self) -> str:
+        return "Map with a saved model"
+
+    def shortHelpString(self) -> str:
+        return (
+            "Maps new ground with the `model` folder of an earlier run, and loads the maps.\n"
+            "Give the layers the names that the model has for them, such as dem and land_use. "
+            "A layer named boundary limits the map, and one named zones gets totals."
+        )
+
+    def initAlgorithm(self, _settings: Values | None = None) -> None:
+        super().initAlgorithm()
+        folder, layers = QgsProcessingParameterFile.Behavior.Folder, QgsProcessing.SourceType
+        for parameter in (
+            QgsProcessingParameterFile("MODEL", "Model, or its run's folder", folder),
+            QgsProcessingParameterMultipleLayers("LAYERS", "Layers", layers.TypeMapLayer),
+            QgsProcessingParameterFolderDestination("FOLDER", "Folder for configuration and maps"),
+        ):
+            self.addParameter(parameter)
+        self.addOutput(QgsProcessingOutputFile("CONFIG", "Configuration"))
+
+    def prepareAlgorithm(
+        self, values: Values, context: QgsProcessingContext, feedback: QgsProcessingFeedback
+    ) -> bool:
+        super().prepareAlgorithm(values, context, feedback)
+        self.start_job(self.parameterAsFileOutput(values, "FOLDER", context))
+        layers = self.parameterAsLayerList(values, "LAYERS", context)
+        files = {layer.name(): file_of(layer, self._copies(self.config)) for layer in layers}
+        try:
+            write_configuration(
+                self.config, Path(self.parameterAsFile(values, "MODEL", context)), files
+            )
+        except ValueError as error:
+            raise QgsProcessingException(str(error)) from error
+        self.let_go_of_maps(context)
+        return True
+
+    def processAlgorithm(
+        self, _values: Values, _context: QgsProcessingContext, feedback: QgsProcessingFeedback
+    ) -> Values:
+        written = {"FOLDER": str(self.config.parent), "CONFIG": str(self.config)}
+        return written | self.make_maps(feedback)

@@ -3,7 +3,7 @@
 from processing.core.ProcessingConfig import ProcessingConfig, Setting
 from qgis.core import QgsApplication, QgsProcessingProvider
 
-from .algorithms import PROGRAM_SETTING, MapSurvey, RunConfiguration
+from .algorithms import PROGRAM_SETTING, MapSurvey, MapWithModel, RunConfiguration
 
 
 class Provider(QgsProcessingProvider):
@@ -29,6 +29,7 @@ class Provider(QgsProcessingProvider):
 
     def loadAlgorithms(self) -> None:
         self.addAlgorithm(MapSurvey())
+        self.addAlgorithm(MapWithModel())
         self.addAlgorithm(RunConfiguration())
 
 

@@ -41,6 +41,9 @@ class GridSettings(Section):
     near the survey's sites."""
     exclude: Annotated[tuple[Exclusion, ...], BeforeValidator(as_list)] = ()
     """Polygons or a raster's cells to leave out, such as wetlands: one file or a list."""
+    sites_within: float | None = Field(default=None, ge=0, le=1e8)
+    """Metres from the mapped area within which sites teach the models. 0 uses only those inside.
+    Default: every site that lies on the layers."""
     margin: float | None = Field(default=None, ge=0, le=1e7)
     """Metres of DEM to keep around the boundary, for terrain. Default: the whole DEM, or 10,000
     if it or its grid has over 16 million cells."""

@@ -2,11 +2,11 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 from pydantic_core import PydanticKnownError
 
 from socmap.config.samples import SampleTable
-from socmap.config.section import DepthRangeCm, Section
+from socmap.config.section import DepthRangeCm, Section, as_list
 from socmap.messages import listed
 from socmap.spatial.catalogue import METHODS
 
@@ -14,6 +14,9 @@ from socmap.spatial.catalogue import METHODS
 class Surface(Section):
     method: str = Field("auto", json_schema_extra={"type": "string", "enum": list(METHODS)})
     """How Cv0 is interpolated. `auto` blends the methods by their held-out errors."""
+    members: Annotated[tuple[str, ...], BeforeValidator(as_list), Field(min_length=1)] | None = None
+    """The learners of every blend: `random_forest`, `regression_kriging`, `extra_trees`,
+    `ridge_kriging`, `kriging`, `cokriging`, `boosting` or your own. Default: all but `boosting`."""
     depth: DepthRangeCm | None = None
     """The surface layer in cm. Default: the survey's usual top layer."""
     trees: int = Field(500, ge=10, le=20_000)
@@ -36,6 +39,11 @@ class Surface(Section):
     """Let the variogram's range depend on direction."""
     transform: Literal["none", "log"] = "none"
     """Krige logarithms, and transform back to the mean."""
+
+    @field_validator("members")
+    @classmethod
+    def _ignore_their_order(cls, names: tuple[str, ...] | None) -> tuple[str, ...] | None:
+        return names and tuple(sorted(set(names)))
 
     @field_validator("method")
     @classmethod

@@ -1,10 +1,18 @@
 """The whole configuration."""
 
+from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_serializer, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PrivateAttr,
+    field_validator,
+    model_serializer,
+    model_validator,
+)
 
 from socmap.config.covariates import Covariates
 from socmap.config.depth import Depth
@@ -32,7 +40,11 @@ class Config(Section):
     seed: int = Field(0, ge=0, lt=2**31)
     """Seed of everything random."""
     samples: Annotated[tuple[SampleTable, ...], BeforeValidator(as_list)] = ()
-    """The survey: one table or a list. Required, except by `stock.route: pedotransfer`."""
+    """The survey: one table or a list. Required, except with `model` or with
+    `stock.route: pedotransfer`."""
+    model: ConfigPath | None = None
+    """An earlier run's `model` folder, or that run's own, in place of `samples`. See
+    docs/regional.md."""
     dem: Dem | None = None
     """The elevation model. Without it there are no terrain layers."""
     grid: GridSettings = GridSettings()
@@ -60,6 +72,8 @@ class Config(Section):
     design: Design | None = None
     """Declares that the survey is a stratified random sample. See docs/design.md."""
 
+    _learners: dict[str, Any] = PrivateAttr(default_factory=dict)
+
     @field_validator("format")
     @classmethod
     def _known_format(cls, value: int) -> int:
@@ -81,6 +95,16 @@ class Config(Section):
     @property
     def maps_stocks(self) -> bool:
         return not self.properties or "stock" in self.model_fields_set
+
+    @property
+    def learners(self) -> Mapping[str, Any]:
+        """The user's own, by name. No file can hold them, so they are no key."""
+        return self._learners
+
+    def with_learners(self, learners: Mapping[str, Any]) -> Self:
+        config = self.model_copy()
+        config._learners = dict(learners)
+        return config
 
     def writing_to(self, output: str | PathLike[str] | None) -> Self:
         """With another output folder, given from the working directory."""

@@ -1,7 +1,7 @@
 """The mapped cells of a chunk as a list of places, and back."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Self
 
@@ -39,6 +39,8 @@ class Cells:
 class CellReader:
     mask: Raster
     covariates: Mapping[str, Raster]
+    other_classes: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """Those that sites have, and a layer of classes lacks."""
 
     @property
     def grid(self) -> Grid:
@@ -57,7 +59,7 @@ class CellReader:
         rows, columns = np.divmod(positions, window.width)
         x, y = self.grid.to_metres(*self.grid.centres(rows + window.row, columns + window.column))
         values = {
-            name: _by_class_name(raster, raster.read(window).ravel()[positions])
+            name: self._by_class_name(name, raster.read(window).ravel()[positions])
             for name, raster in self.covariates.items()
             if len(positions)
         }
@@ -66,7 +68,7 @@ class CellReader:
     def places_at(self, rows: IntArray, columns: IntArray) -> Places:
         """The centres of scattered mapped cells."""
         values = {
-            name: _by_class_name(raster, raster.at(rows, columns))
+            name: self._by_class_name(name, raster.at(rows, columns))
             for name, raster in self.covariates.items()
         }
         return Places(*self.grid.to_metres(*self.grid.centres(rows, columns)), values, self.kinds)
@@ -87,16 +89,19 @@ class CellReader:
         rows, columns = np.nonzero(np.isfinite(self.mask.read(window)[top::step, left::step]))
         return np.array([window.row + top + step * rows, window.column + left + step * columns])
 
+    def class_keys(self, name: str) -> list[str]:
+        """A layer's classes, by the numbers that models know. Recoding a map changes none."""
+        names = (*self.covariates[name].classes.values(), *self.other_classes.get(name, ()))
+        return sorted(set(map(name_key, names)))
 
-def _by_class_name(raster: Raster, values: FloatArray) -> FloatArray:
-    """Codes that share a name are one class, numbered by its name so that recoding is no change."""
-    if not raster.classes:
-        return values
-    keys = {code: name_key(name) for code, name in raster.classes.items()}
-    rank = {key: number for number, key in enumerate(sorted(set(keys.values())))}
-    numbers = np.zeros(max(keys) + 1, dtype=np.float32)
-    numbers[list(keys)] = [rank[key] for key in keys.values()]
-    return numbers[values.astype(np.intp)]
+    def _by_class_name(self, name: str, values: FloatArray) -> FloatArray:
+        classes = self.covariates[name].classes
+        if not classes:
+            return values
+        rank = {key: number for number, key in enumerate(self.class_keys(name))}
+        numbers = np.zeros(max(classes) + 1, dtype=np.float32)
+        numbers[list(classes)] = [rank[name_key(label)] for label in classes.values()]
+        return numbers[values.astype(np.intp)]
 
 
 @lru_cache(maxsize=8)

@@ -9,6 +9,7 @@ import tempfile
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -55,7 +56,7 @@ from socmap.pipeline.pedotransfer import check_pedotransfer
 from socmap.pipeline.run import check_required_keys
 from socmap.pipeline.samples import Measurements, run_samples
 from socmap.pipeline.settings import fit_settings
-from socmap.pipeline.sites import PlacedSurvey, on_the_grid
+from socmap.pipeline.sites import PlacedSurvey, check_positions
 from socmap.pipeline.trial_run import trial_run
 from socmap.soil.survey import Survey
 
@@ -169,7 +170,7 @@ def _check_together(
 ) -> None:
     config = salvaged.config
     if config.stock.route == "pedotransfer" or not config.maps_stocks:
-        verdict.attempt(on_the_grid, measured.sites, measured.survey.crs, layers.grid)
+        verdict.attempt(check_positions, measured.sites, measured.survey.crs, layers.grid)
         return
     # Terrain has a value wherever the DEM has, so deriving it would find nothing.
     update: dict[str, Any] = {"covariates": config.covariates.model_copy(update={"terrain": ()})}
@@ -179,8 +180,10 @@ def _check_together(
         update["surface"] = config.surface.model_copy(update={"secondary": (), "drift": ()})
     config = config.model_copy(update=update)
     cells = verdict.attempt(run_covariates, workspace, config, layers)
-    placed = cells and verdict.attempt(PlacedSurvey.on, workspace, config, measured, cells)
-    sites = placed and verdict.attempt(CarbonSites.of, workspace, config, placed, cells)
+    placed = cells and verdict.attempt(
+        partial(PlacedSurvey.on, teaches=True), workspace, config, measured, cells
+    )
+    sites = placed and verdict.attempt(CarbonSites.of, workspace, config, placed)
     if cells and sites:
         verdict.facts.append(
             f"To map: {cells.mask.statistics['cells']:,} cells, from "

@@ -14,12 +14,12 @@ from socmap.io.files import plain, read_record
 from socmap.jobs.outcome import Outcome
 from socmap.messages import padded
 from socmap.pipeline import STAGES
-from socmap.pipeline.run import check_required_keys, input_files
+from socmap.pipeline.run import input_files, prepared
 from socmap.pipeline.stage_order import run_stages
 
 _SECTIONS = (
     *("cross_validation", "independent", "statistics", "folds", "covariates", "sites_crs"),
-    *("survey", "properties", "surface", "depth", "stock"),
+    *("sites", "model", "survey", "properties", "surface", "depth", "stock"),
 )
 _ABOUT_MAPS = (
     "area_chosen",
@@ -42,9 +42,9 @@ _COLUMNS = {
 def validate(
     config: Config, output: Path | None, workers: int | None, progress: Progress
 ) -> Outcome:
-    if not (config.samples or config.validation.samples):
+    if not (config.samples or config.model or config.validation.samples):
         raise InputError("The configuration needs `samples`, the table of the soil survey.")
-    check_required_keys(config)
+    config = prepared(config)
     holds_run = "run_key" in read_record(config.output / SUMMARY)
     path = output or (config.output / "validation" if holds_run else config.output)
     with (

@@ -36,6 +36,8 @@ class SurveyedArea:
     """Cells spread evenly over the map. Without a map, no place has an excess."""
     within: "SurveyedArea | None" = None
     """Cv0's. A stock rests on it, and so reaches no further."""
+    is_inside: BoolArray | None = None
+    """Which sites lie in the mapped area, if some do not."""
 
     @cached_property
     def applicability(self) -> Applicability | None:
@@ -48,7 +50,8 @@ class SurveyedArea:
     def sampled_range(self) -> SampledRange | None:
         if self.map_sample is None:
             return None
-        return SampledRange.fit(self.sites.take(self.measured), self.map_sample)
+        inside = None if self.is_inside is None else self.is_inside[self.measured]
+        return SampledRange.fit(self.sites.take(self.measured), self.map_sample, inside)
 
     @cached_property
     def _nearest(self) -> KDTree:

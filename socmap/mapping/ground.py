@@ -121,6 +121,15 @@ class Ground:
         """Each place's row in a table that goes by land use and soil."""
         return (self.classes or Classes.of({}, {}, len(self))).rows(row_for)
 
+    def class_names(self) -> dict[str, list[str]]:
+        """Each place's land use and soil; empty text without that map."""
+        classes = self.classes or Classes.of({}, {}, len(self))
+        spellings = [classes.spellings(pair) for pair in classes.pairs.tolist()]
+        return {
+            kind: ["".join(pair[position][:1]) for pair in spellings]
+            for position, kind in enumerate(CLASS_MAPS)
+        }
+
     def modelled_by(self, predictor: Predictor, name: str) -> Modelled:
         if name not in self.modelled:
             self.modelled.update(predictor.predict(self))

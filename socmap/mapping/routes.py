@@ -80,6 +80,11 @@ class FromSurface(_FittedRoute):
     def describe(self) -> list[dict[str, Any]]:
         return self.model.describe()
 
+    def at_first_sites(self, count: int) -> dict[str, FloatArray]:
+        ground, cv0 = self.sites.take(np.arange(len(self.sites))[:count]), self.cv0_left_out[:count]
+        ground.modelled[self.surface.target.name] = Modelled(cv0, np.zeros(len(cv0)))
+        return {name: stock.mean for name, stock in self.predict(ground).items()}
+
     def hold_out(
         self, test: BoolArray, only: Sequence[Target], cv0: HeldOut
     ) -> dict[str, FoldResult]:
@@ -127,6 +132,9 @@ class FromClassMeans(_FittedRoute):
 
     def describe(self) -> list[dict[str, Any]]:
         return []
+
+    def at_first_sites(self, count: int) -> dict[str, FloatArray]:
+        return {name: stock.mean[:count] for name, stock in self.predict(self.sites).items()}
 
     def hold_out(
         self, test: BoolArray, only: Sequence[Target], cv0: HeldOut

@@ -15,8 +15,11 @@ from socmap.spatial.folds import FoldMethod, Folds, make_folds, wasserstein
 from socmap.spatial.interpolator import Places
 from socmap.spatial.settings import LARGE_SURVEY
 from socmap.uncertainty.error_model import distance_to_other_folds
+from socmap.uncertainty.intervals import SITES_FOR_FULL_TRUST
 
 _FEWEST_TO_FIT = 5
+_NEAREST_TESTED = 100
+"""They give a coverage to 3 points, as one standard error."""
 _FEWEST_PLACES = 10
 _FEWEST_FOLDS = 5
 _AS_GOOD = 0.1
@@ -38,8 +41,9 @@ class Sites:
     """All that models need of the sites. It holds no raster."""
 
     table: pd.DataFrame
-    """The columns of `Survey.sites`, with x and y in the grid's system, the cell's row and column,
-    and `given_fold` if the user gave folds. The index is the position in the whole survey."""
+    """The columns of `Survey.sites`, with x and y in the grid's system, the cell's row and column
+    (-1 off the grid), `from_map_m`, and `given_fold` if the user gave folds. The index is the
+    position in the whole survey."""
     ground: Ground
     """At the sites' own positions."""
     centres: Places
@@ -47,6 +51,8 @@ class Sites:
     map_sample: Places
     """Cells spread evenly over the map."""
     folding: Folding
+    tested_within_m: float = np.inf
+    """From the map. Sites further away teach the models, and are never held out."""
 
     def __len__(self) -> int:
         return len(self.table)
@@ -64,14 +70,40 @@ class Sites:
         return self.table["row"].to_numpy(), self.table["column"].to_numpy()
 
     @property
+    def is_inside(self) -> BoolArray:
+        return self.table["from_map_m"].to_numpy() == 0
+
+    @property
+    def is_tested(self) -> BoolArray:
+        nearest = self.table["from_map_m"].groupby(self._groups).transform("min")
+        return nearest.to_numpy() <= self.tested_within_m
+
+    @property
+    def _groups(self) -> Array:
+        return self.table["twin_of"].fillna(self.table["site"]).to_numpy()
+
+    @property
     def fold_xy(self) -> FloatArray:
         """A profile that was entered twice takes one position, and so one fold."""
-        group = self.table["twin_of"].fillna(self.table["site"]).to_numpy()
-        return pd.DataFrame(self.places.xy).groupby(group).transform("first").to_numpy()
+        return pd.DataFrame(self.places.xy).groupby(self._groups).transform("first").to_numpy()
 
     def take(self, rows: Array) -> Self:
         ground, centres = self.ground.take(rows), self.centres.take(rows)
         return replace(self, table=self.table.iloc[rows], ground=ground, centres=centres)
+
+    def tested_near_the_map(self, *measured: BoolArray) -> Self:
+        """So that scores and intervals speak for the mapped area, and not for the region.
+
+        If each target was `measured` at enough sites inside, only those are held out. Otherwise
+        the nearest others are too. A map far from all sites needs folds as far apart, and so more.
+        """
+        from_map_m, within_m = self.table["from_map_m"].to_numpy(), 0.0
+        for own in measured:
+            if own.any() and np.sum(own & self.is_inside) < SITES_FOR_FULL_TRUST:
+                to_a_site_m = KDTree(self.places.xy[own]).query(self.map_sample.xy)[0]
+                nearest_m = np.sort(from_map_m[own])[:_NEAREST_TESTED][-1]
+                within_m = max(within_m, nearest_m, 3 * float(np.median(to_a_site_m)))
+        return self if self.folding.method == "column" else replace(self, tested_within_m=within_m)
 
     def folds(self, measured: BoolArray | None = None, known: Sequence[IntArray] = ()) -> Folds:
         """Each site's fold. Sites at one place, and copies, share one.
@@ -79,6 +111,14 @@ class Sites:
         For a stock that was `measured` at only some of the sites, `known` are the folds made so
         far, Cv0's first. One of them is taken if it serves as well as a new set.
         """
+        tested = self.is_tested
+        if not tested.all():
+            near = replace(self.take(tested), tested_within_m=np.inf)
+            own = None if measured is None else measured[tested]
+            folds = near.folds(own, [fold[tested] for fold in known])
+            fold = np.full(len(self), -1)
+            fold[tested] = folds.fold
+            return Folds(fold, folds.summary)
         method, count, seed = self.folding.method, self.folding.count, self.folding.seed
         xy, map_xy = self.fold_xy, self.map_sample.xy
         if measured is not None and method == "knndm":

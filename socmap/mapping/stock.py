@@ -90,11 +90,11 @@ def _anchoring_blend(settings: ModelSettings, covariates: Sequence[str], profile
     must_be_smooth = not others or settings.method in ("kriging", "cokriging")
     settings = replace(settings, transform="none")
 
-    def is_wanted(learner: Learner) -> bool:
+    def is_default(learner: Learner) -> bool:
         return learner.for_stocks and (learner.is_smooth or not must_be_smooth)
 
     corrected = _CorrectedDepthFunction(ridge_kriging(settings, covariates))
-    fitted = [*members(settings, others, is_wanted), Member(_CORRECTED, corrected, 1)]
+    fitted = [*members(settings, others, is_default), Member(_CORRECTED, corrected, 1)]
     trust = LEAST_PROFILES / profiles
     prior = trust / (1 - trust) * sum(member.prior for member in fitted)
     return Blend([*fitted, Member(DEPTH_FUNCTION, _CorrectedDepthFunction(None), prior)])

@@ -54,7 +54,7 @@ def sites_with_classes(
         known = [*filter(None, under), *source.classes, *(mapped or {}).get(column, ())]
         spelling = {name_key(name): name for name in known}
         seen = [None if pd.isna(name) else str(name) for name in sites[column]]
-        own = [_as_map_class(name, names, spelling) for name in seen]
+        own = [as_map_class(name, names, spelling) for name in seen]
         classes = [a or (b and spelling[name_key(b)]) for a, b in zip(own, under, strict=True)]
         agreeing = [c if a == b else None for a, b, c in zip(classes, under, codes, strict=True)]
         sites[column] = pd.Series(classes, dtype=object)
@@ -72,7 +72,8 @@ def sites_with_classes(
     return sites, warnings
 
 
-def _as_map_class(seen: str | None, names: ClassNames, spelling: Mapping[str, str]) -> str | None:
+def as_map_class(seen: str | None, names: ClassNames, spelling: Mapping[str, str]) -> str | None:
+    """The class that a survey's entry names, if any. `spelling` has the known ones by key."""
     if seen is None:
         return None
     return spelling.get(name_key(seen)) or (names(seen) if names.is_listed(seen) else None)

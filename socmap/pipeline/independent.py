@@ -55,10 +55,11 @@ class IndependentSites:
     fitted: Measurements | None
 
     @classmethod
-    def read(cls, config: Config, fitted: Measurements | None) -> Self:
+    def read(cls, config: Config, fitted: Measurements | None, like: SampleTable | None) -> Self:
+        """`like` is how the survey's first table was read."""
         source = config.validation.samples
         assert source is not None
-        source = like_the_survey(source, config.samples[0]) if config.samples else source
+        source = like_the_survey(source, like) if like else source
         columns = SampleColumns(source, named_columns(config)[:1])
         properties = [one.column or name for name, one in config.properties.items()]
         has_property = any(map(columns.has, properties))
@@ -124,7 +125,7 @@ class IndependentSites:
         xy = np.vstack([one.places.xy for one in seen])[is_first]
         is_new = KDTree(xy).query(sites.places.xy)[0] > _SAME_PLACE_M
         for quantity, own in self.measured.samples.items():
-            theirs = self.fitted.samples[quantity]
+            theirs = self.fitted.samples.get(quantity, own[:0])
             if len(own) and len(theirs):
                 own_site = pd.Index(sites.names, dtype=object).get_indexer(own["site"])
                 own_site = np.where(own_site < 0, -1, len(xy) + own_site)
@@ -163,7 +164,7 @@ class IndependentSites:
         summary["independent"] = {"file": file, "sites": len(used)}
         fitted = results.sites.reindex(columns=list(dict.fromkeys(["site", *results.sites])))
         rows = used.join(self.measured.sites[["site", "land_use", "soil"]])
-        own = RunRecord(summary=summary, sites=rows.assign(role="independent", fold=0))
+        own = RunRecord(summary=summary, sites=rows.assign(role="independent", fold=0, inside=1))
         for one in found:
             target = one.tested.target
             if f"{target.name}_predicted" in fitted:

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from socmap.arrays import FloatArray
@@ -19,6 +20,8 @@ from socmap.pipeline.units import OutputUnit
 from socmap.scores import agreement, score
 from socmap.soil.target import Target
 from socmap.uncertainty.intervals import interval_scores
+
+CHECKED_SITES = 20
 
 
 @dataclass(frozen=True)
@@ -59,17 +62,6 @@ class Tested:
         scores = score(self.target.values, self.predicted)
         return scores and scores | agreement(self.target.values, self.predicted)
 
-    @property
-    def statistics(self) -> dict[str, float]:
-        """Of the measured values, as written. Empty if there are none."""
-        values = self.unit.values(pd.Series(self.target.values).dropna())
-        if values.empty:
-            return {}
-        names = ("minimum", "q25", "median", "q75", "maximum")
-        found = dict(zip(names, values.quantile([0, 0.25, 0.5, 0.75, 1]), strict=True))
-        moments = {"mean": values.mean(), "sd": values.std(), "skewness": values.skew()}
-        return {"n": len(values)} | found | moments
-
     def record(self, results: RunRecord, limits: Sequence[FloatArray] = ()) -> None:
         """The predictions and any 90 % limits in sites.csv, and their scores in the summary."""
         scores = self.scores
@@ -102,6 +94,8 @@ class MappedTarget:
     """In the target's own unit: `mean`, and later the parts that totals are summed from."""
     site_errors: Sequence[tuple[float, pd.DataFrame]] = ()
     """Weighted tables of held-out `error` and `sd`, with x, y in metres, row, column and fold."""
+    check: Sequence[float] | FloatArray = ()
+    """The model's predictions at its first sites, by which a later fit can be compared."""
 
     @property
     def target(self) -> Target:
@@ -110,6 +104,22 @@ class MappedTarget:
     @property
     def tested(self) -> Tested:
         return Tested(self.target, self.unit, self.sites.names, self.model.held_out.predicted)
+
+    @property
+    def measured_inside(self) -> FloatArray:
+        """The values that were measured in the mapped area."""
+        return self.target.values[self.sites.is_inside & np.isfinite(self.target.values)]
+
+    @property
+    def statistics(self) -> dict[str, float]:
+        """Of those values, as written. Empty if there are none."""
+        values = self.unit.values(pd.Series(self.measured_inside))
+        if values.empty:
+            return {}
+        names = ("minimum", "q25", "median", "q75", "maximum")
+        found = dict(zip(names, values.quantile([0, 0.25, 0.5, 0.75, 1]), strict=True))
+        moments = {"mean": values.mean(), "sd": values.std(), "skewness": values.skew()}
+        return {"n": len(values)} | found | moments
 
     def role(self, part: str) -> MapRole:
         return MapRole(self.target.name, part, self.target.sums_to_tonnes, self.target.has_totals)
@@ -127,8 +137,8 @@ class MappedTarget:
             self.publish(workspace, MEAN, self.rasters["mean"])
         self.tested.record(workspace.results)
         statistics = workspace.results.summary.setdefault("statistics", {})
-        if self.tested.statistics:
-            statistics[self.target.name] = self.tested.statistics
+        if self.statistics:
+            statistics[self.target.name] = self.statistics
 
 
 def known_ground(mapped: Sequence[MappedTarget]) -> GroundReader:

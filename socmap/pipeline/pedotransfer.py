@@ -123,7 +123,9 @@ def _testing_sites(
     # Folds serve only to test the intervals. Strips keep neighbours together, however few.
     folding = Folding("strips", config.validation.folds)
     if measured is None:
-        table = pd.DataFrame(columns=["site", "twin_of", "row", "column"], dtype=np.int64)
+        table = pd.DataFrame(
+            columns=["site", "twin_of", "row", "column", "from_map_m"], dtype=np.int64
+        )
         nowhere = cells.reader.at(np.empty(0, np.int64), np.empty(0, np.int64))
         sites = Sites(table, nowhere, nowhere.places, cells.sample, folding)
         return sites, [Target.stock(np.empty(0), depth_cm) for depth_cm in config.stock.intervals]

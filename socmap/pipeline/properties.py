@@ -31,7 +31,8 @@ def record_property_sites(results: RunRecord, config: Config, placed: PlacedSurv
     table = placed.sites.table
     more = table[has_value[table.index] & ~table["site"].isin(results.sites["site"])]
     if len(more):
-        results.add_sites(more[["site", "x", "y", "land_use", "soil"]])
+        inside = (more["from_map_m"] == 0).astype(np.int64)
+        results.add_sites(more[["site", "x", "y", "land_use", "soil"]].assign(inside=inside))
 
 
 def run_properties(
@@ -77,6 +78,7 @@ def _map(
 ) -> MappedTarget:
     results, name = workspace.results, layer.name
     target, sites = placed.measured_at(layer, f"a value of {name}")
+    sites = sites.tested_near_the_map(np.isfinite(target.values))
     folds = folds_of(workspace, sites)
     results.add_site_column(name, sites.names, target.values)
     settings = model_settings(config, workspace.runner.workers)

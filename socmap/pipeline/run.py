@@ -13,6 +13,7 @@ from socmap.exceptions import InputError
 from socmap.io.files import read_record, require_file, sha256, write_json
 from socmap.io.gathered import gathered_beside
 from socmap.pipeline import STAGES
+from socmap.pipeline.model.settings import with_model
 from socmap.summary import Summary
 
 if TYPE_CHECKING:
@@ -32,7 +33,7 @@ def run_config(
     until = until or STAGES[-1]
     if until not in STAGES:
         raise InputError(f"--until {until}: the stages are {', '.join(STAGES)}.")
-    check_required_keys(config)
+    config = prepared(config)
     for path in _named_paths(config):
         require_file(path)
     with OutputFolder(config.output, "run") as folder:
@@ -66,10 +67,21 @@ def run_config(
             return summary
 
 
+def prepared(config: Config) -> Config:
+    """With its saved model's settings and its own learners, and known to have what it needs."""
+    config = with_model(config)
+    check_required_keys(config)
+    if not (config.surface.members or config.learners):
+        return config
+    from socmap.spatial.learners import own_learners
+
+    return config.with_learners(own_learners(config.surface.members, config.learners))
+
+
 def check_required_keys(config: Config) -> None:
-    if not config.samples and config.stock.route != "pedotransfer":
+    if not (config.samples or config.model) and config.stock.route != "pedotransfer":
         raise InputError("The configuration needs `samples`, the table of the soil survey.")
-    if config.dem is None:
+    if config.dem is None and config.model is None:
         refuse_terrain(config.covariates.terrain)
 
 
@@ -81,7 +93,9 @@ def provenance_of(config: Config, keys: Keys, files: list[Path], until: str) -> 
         | {"output": str(config.output.absolute())},
     }
     return provenance | {
-        "run_key": keys.of(provenance, until, sorted(config.surface.model_fields_set))
+        "run_key": keys.of(
+            provenance, until, sorted(config.surface.model_fields_set), config.learners
+        )
     }
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ import pandas as pd
 from socmap.config import Config
 from socmap.config.samples import SampleTable
 from socmap.engine.cache import Draft
-from socmap.engine.workspace import Workspace
+from socmap.engine.workspace import RunRecord, Workspace
 from socmap.exceptions import InputError
 from socmap.io.survey.findings import Findings
 from socmap.io.survey.properties import PropertyLayer, read_layers
@@ -76,22 +77,28 @@ def run_samples(workspace: Workspace, config: Config) -> Measurements:
     measured = read_measurements(config, load_survey(entry.folder), tables)
     for layer in measured.properties:
         _refuse_unmappable(config, layer)
+    record_measurements(workspace.results, config, measured, entry.path)
+    return measured
 
-    results, survey, found = workspace.results, measured.survey, measured.findings
+
+def record_measurements(
+    results: RunRecord, config: Config, measured: Measurements, stored: Callable[[str], Path]
+) -> None:
+    """`stored` gives the path of each of the survey's files."""
+    survey, found = measured.survey, measured.findings
     results.warnings += survey.warnings + found.warnings()
     results.dropped += survey.dropped
     results.dropped += [one for one in found.dropped if one not in survey.dropped]
     results.summary["sites_crs"] = survey.crs
     results.sites = survey.sites[["site", "x", "y", "land_use", "soil"]].copy()
     if measured.has_carbon:
-        results.files |= {f"survey/{name}": entry.path(name) for name in FILE_NAMES}
+        results.files |= {f"survey/{name}": stored(name) for name in FILE_NAMES}
         surface_cm = list(measured.surface_density().depth_cm or ())
         results.summary["survey"] = survey.facts | {"surface_cm": surface_cm}
         results.sites["cv0"] = survey.sites["cv0"]
         results.sites["cv0_rmse"] = survey.sites[CV0_ERRORS[config.errors.propagation]]
     else:
         results.summary["survey"] = survey.facts | {"repairs": found.repairs}
-    return measured
 
 
 def expected_columns(config: Config, sources: Sequence[SampleTable], has_carbon: bool) -> list[str]:
@@ -111,9 +118,7 @@ def read_measurements(
     """`read` gives the tables that `survey` is from. Independent sites take after the `fitted`."""
     if survey.surface_m and config.depth.soil_depth is None and config.surface.transform != "log":
         survey = _with_bare_rock(survey)
-    samples = {
-        _CARBON: survey.samples[["site", "bottom_m"]].assign(value=survey.samples["soc_pct"])
-    }
+    samples = carbon_samples(survey)
     named = named_columns(config)
     if not named:
         return Measurements(survey, survey.sites, [], SiteColumns.none(), samples, Findings())
@@ -142,6 +147,11 @@ def read_measurements(
     findings = tables.findings.copy()
     findings.notes += tables.notes_on_cells()
     return Measurements(survey, sites, layers, columns, samples, findings)
+
+
+def carbon_samples(survey: Survey) -> dict[str, pd.DataFrame]:
+    """The first of `Measurements.samples`."""
+    return {_CARBON: survey.samples[["site", "bottom_m"]].assign(value=survey.samples["soc_pct"])}
 
 
 def _copies(sites: pd.DataFrame, samples: list[pd.DataFrame], tables: SurveyTables) -> pd.Series:

@@ -61,7 +61,10 @@ def model_settings(config: Config, workers: int = 1) -> ModelSettings:
     """Unless co-kriging's secondary variables are asked for, they add no layer to a run."""
     surface = config.surface
     settings = ModelSettings(
-        **surface.model_dump(exclude={"depth"}), seed=config.seed, workers=workers
+        **surface.model_dump(exclude={"depth"}),
+        own_learners=config.learners,
+        seed=config.seed,
+        workers=workers,
     )
     if "secondary" in surface.model_fields_set:
         return settings

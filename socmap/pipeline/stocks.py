@@ -10,6 +10,7 @@ import pandas as pd
 
 from socmap.arrays import IntArray
 from socmap.config import Config
+from socmap.engine.cache import Draft, Entry
 from socmap.engine.raster import Raster
 from socmap.engine.workspace import Workspace
 from socmap.mapping.area import SurveyedArea, can_stand_alone
@@ -22,7 +23,7 @@ from socmap.notices import caution, note
 from socmap.pipeline.covariates.stage import MapCells
 from socmap.pipeline.depth.stage import DepthStage, learn_depth
 from socmap.pipeline.ground import GroundReader, map_means
-from socmap.pipeline.maps import MappedTarget, stock_unit
+from socmap.pipeline.maps import CHECKED_SITES, MappedTarget, stock_unit
 from socmap.pipeline.sites import folds_of
 from socmap.pipeline.targets import (
     Interpolated,
@@ -56,7 +57,7 @@ def run_stock(
     route = _route(config, targets, depth, surface)
     folds = _folds(workspace, sites, targets, cv0.held_out.fold)
     reader = replace(depth.reader, modelled=surface.mapped.known.modelled)
-    (slices, rasters, if_rock), held_out = workspace.side_by_side(
+    (fit, rasters, if_rock), held_out = workspace.side_by_side(
         lambda own: _fit_and_map(own, config, route, sites, reader, cells),
         lambda own: _validate_all(own, route, surface, folds),
     )
@@ -76,11 +77,12 @@ def run_stock(
     known = replace(reader, modelled={**reader.modelled, **rasters})
     stocks = []
     for model in models:
+        check = fit.load("check")[model.target.name]
         own = dict(rasters.get(model.target.name, {}))
         if own and model.if_rock:
             own["if_rock"] = rasters[model.if_rock.name]["mean"]
-        stocks.append(MappedTarget(model, sites, stock_unit(config), known, own))
-    _record(workspace, config, stocks, measured, depth, route.route, slices)
+        stocks.append(MappedTarget(model, sites, stock_unit(config), known, own, check=check))
+    _record(workspace, config, stocks, measured, depth, route.route, fit.load("model"))
     return stocks
 
 
@@ -155,14 +157,19 @@ def _fit_and_map(
     sites: Sites,
     reader: GroundReader,
     cells: MapCells,
-) -> tuple[list[dict[str, Any]], Rasters, dict[str, RockReading]]:
+) -> tuple[Entry, Rasters, dict[str, RockReading]]:
     # A copy, so that its fitted models are freed when the maps are made.
     own = replace(route)
-    fit = workspace.cache.entry("fit", [own], lambda draft: draft.save("model", own.describe()))
+
+    def build(draft: Draft) -> None:
+        draft.save("model", own.describe())
+        draft.save("check", own.at_first_sites(CHECKED_SITES))
+
+    fit = workspace.cache.entry("fit", [own], build)
     rasters = map_means(workspace, "stock", own, reader) if cells.makes_maps else {}
     losses = _rock_losses(route, sites)
     if not losses:
-        return fit.load("model"), rasters, {}
+        return fit, rasters, {}
 
     # The stocks once more, in case the profiles that stop early do so on rock.
     learning = route.depth.learning.ending_on_rock()
@@ -173,7 +180,7 @@ def _fit_and_map(
         plain = replace(depth.reader, modelled=reader.modelled)
         rasters |= map_means(workspace, "stock", replace(other), plain)
     readings = {name: RockReading(f"{name}_if_rock", other, losses[name]) for name in losses}
-    return fit.load("model"), rasters, readings
+    return fit, rasters, readings
 
 
 def _rock_losses(route: Route, sites: Sites) -> dict[str, RockLosses]:

@@ -23,7 +23,7 @@ from socmap.notices import Notice, caution, serious
 from socmap.pipeline.carbon_sites import CarbonSites
 from socmap.pipeline.covariates.stage import MapCells
 from socmap.pipeline.ground import GroundReader, map_means
-from socmap.pipeline.maps import MappedTarget
+from socmap.pipeline.maps import CHECKED_SITES, MappedTarget
 from socmap.pipeline.settings import model_settings
 from socmap.pipeline.units import OutputUnit
 from socmap.scores import score
@@ -88,14 +88,25 @@ def interpolate(
     else:
         (fit, rasters), validated = (step(workspace) for step in steps)
     held_out, described = held_out_in(validated, target), fit.load("model")
+    left_out = fit.load("sites")["left_out"].to_numpy()
     importances, everywhere = described.get("importances"), np.ones(len(sites), bool)
-    area = SurveyedArea(target.name, sites.places, everywhere, fold, importances, sites.map_sample)
+    area = SurveyedArea(
+        target.name,
+        sites.places,
+        everywhere,
+        fold,
+        importances,
+        sites.map_sample,
+        None,
+        sites.is_inside,
+    )
     mapped = MappedTarget(
         model=MapModel(target, predictor, sites.ground, held_out, area, density_error),
         sites=sites,
         unit=OutputUnit(target.unit),
         known=replace(cells.reader, modelled=rasters),
         rasters=rasters.get(target.name, {}),
+        check=left_out[:CHECKED_SITES],
     )
     mapped.record(workspace)
     workspace.results.warnings += [warning.about(target.title) for warning in fit.notices()]
@@ -108,7 +119,7 @@ def interpolate(
         "comparison": {name: score(target.values, own) for name, own in compared.items()},
         "drivers": validated.load("drivers"),
     }
-    return Interpolated(mapped, predictor, fit.load("sites")["left_out"].to_numpy(), summary)
+    return Interpolated(mapped, predictor, left_out, summary)
 
 
 def _fit_and_map(

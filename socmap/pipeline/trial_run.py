@@ -12,7 +12,7 @@ from socmap.io.qgis.project import PROJECT
 from socmap.pipeline import STAGES
 from socmap.pipeline.gis.saved_project import has_saved_project
 from socmap.pipeline.grid.stage import GridStage
-from socmap.pipeline.run import input_files, output_files, provenance_of
+from socmap.pipeline.run import input_files, output_files, prepared, provenance_of
 from socmap.pipeline.stage_order import run_stages
 
 _MOST_CELLS = 100_000
@@ -22,9 +22,11 @@ _MARGIN_CELLS = 3
 
 def trial_run(workspace: Workspace, config: Config, layers: GridStage) -> None:
     """All the sites and folds, with few trees and, on a large map, coarser cells."""
+    config = prepared(config)
     inputs = input_files(config, workspace.cache.keys)
     update: dict[str, Any] = {"surface": config.surface.model_copy(update={"trees": _TREES})}
-    if layers.grid.cells > _MOST_CELLS:
+    # A saved model needs cells of its own size.
+    if layers.grid.cells > _MOST_CELLS and not config.model:
         update |= _coarser(config, layers)
     trial = replace(workspace, results=RunRecord(), progress=Progress(quiet=True))
     trial.results.summary |= provenance_of(config, workspace.cache.keys, inputs, STAGES[-1])

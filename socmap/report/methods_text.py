@@ -68,6 +68,12 @@ def cell_size(grid: Mapping[str, Any]) -> str:
 def _survey(summary: Mapping[str, Any]) -> Iterator[str]:
     if not (survey := summary.get("survey")):
         return
+    if model := summary.get("model"):
+        yield (
+            f"The models are those that socmap {model['socmap']} saved from "
+            f"{counted(model['sites'], 'site')}, fitted again to the same sites and settings."
+        )
+        return
     if "stock" not in summary:
         rows, sites = counted(survey["rows_read"], "row"), counted(survey["sites_read"], "site")
         yield f"The tables hold {rows} of {sites}."
@@ -201,6 +207,8 @@ def _validation(summary: Mapping[str, Any]) -> Iterator[str]:
     verb = "maps were scored" if "independent" not in summary else "intervals were calibrated"
     yield f"The {verb} by {_FOLDS[folds['method']].format(folds=folds['folds'])}."
     yield "The models were fitted anew without the held-out sites."
+    if summary["sites"]["outside"] and folds["method"] != "column":
+        yield "Only sites in the mapped area were held out, or the nearest where those are few."
     test_m, map_m = folds.get("median_test_distance_m"), folds.get("median_map_distance_m")
     if test_m and map_m:
         yield (

@@ -162,6 +162,15 @@ def _about_the_run(run: RunView) -> Iterator[Judgement]:
         if notice["level"] == "serious" and notice["code"] not in _IN_THE_LAYERS_VERDICTS:
             yield Judgement("poor", "Check this first", notice["text"])
     yield from _about_totals(run)
+    if summary.get("sites", {}).get("outside"):
+        inside, outside = summary["sites"]["inside"], summary["sites"]["outside"]
+        text = (
+            f"{inside:,} of the {inside + outside:,} sites lie inside the mapped area. All of them "
+            "teach the models, and the scores are those of the sites in or nearest to the area."
+        )
+        yield Judgement(
+            "note" if inside >= SITES_FOR_FULL_TRUST else "fair", "Regional survey", text
+        )
     if run.route == "pedotransfer":
         yield Judgement(
             "poor",

@@ -8,6 +8,7 @@ _NAMES = {
     "auto": "blend of the methods",
     "blend": "blend of the methods",
     "cokriging": "co-kriging",
+    "constant": "the sites' mean",
     "ridge_kriging": "kriging with a ridge trend",
     "cells": "depth function in each cell",
     "points": "forest of the sites' modelled stocks",

@@ -6,13 +6,16 @@ from typing import Any, Self
 
 import numpy as np
 from scipy.optimize import nnls
+from scipy.special import expit
 
 from socmap.arrays import FloatArray
 from socmap.spatial.interpolator import Interpolator, Places
 
+CONSTANT = "constant"
 _PRIOR_SD = 0.15
 # A member with less is not worth evaluating in every cell.
 _LEAST_WEIGHT = 0.05
+_SLOPE_SD = 0.25
 
 
 def convex_weights(
@@ -39,6 +42,35 @@ def convex_weights(
     return dict(zip(held_out, (weights / weights.sum()).tolist(), strict=True))
 
 
+def share_of_pattern(held_out: FloatArray, values: FloatArray) -> float:
+    """How much of a model's pattern to keep. The rest of the weight goes to the sites' mean.
+
+    Let b be the slope of the values on their held-out predictions, both less the mean of the other
+    sites. It is 0 if the pattern is noise, and about 1 (± 0.25) if it is real. The share is the
+    chance that it is real, from even odds, the fitted slope and its standard error.
+
+    >>> signal, noise, other = np.random.default_rng(0).normal(size=(3, 200))
+    >>> share_of_pattern(signal, signal + noise / 4), share_of_pattern(other, signal + noise)
+    (1.0, 0.0)
+    """
+    others_mean = _mean_of_others(values)
+    pattern, observed = held_out - others_mean, values - others_mean
+    if not (pattern.any() and np.ptp(values)):
+        return 1.0
+    squares = float(pattern @ pattern)
+    slope = float(pattern @ observed) / squares
+    # White's standard error, since rich soils scatter more.
+    variance = float(np.sum((pattern * (observed - slope * pattern)) ** 2)) / squares**2
+    if_noise, if_real = max(variance, 1e-12), variance + _SLOPE_SD**2
+    log_odds = slope**2 / if_noise - (slope - 1) ** 2 / if_real + np.log(if_noise / if_real)
+    kept = float(expit(log_odds / 2)) if slope > 0 else 0.0
+    return float(round(kept)) if min(kept, 1 - kept) < _LEAST_WEIGHT else kept
+
+
+def _mean_of_others(values: FloatArray) -> FloatArray:
+    return (values.sum() - values) / max(len(values) - 1, 1)
+
+
 @dataclass(frozen=True)
 class Member:
     name: str
@@ -54,7 +86,8 @@ class Blend:
 
         mean = Σ weight · member,    weight ≥ 0,  Σ weight = 1
 
-    The mean is in the unit of the values, and `convex_weights` gives the weights. The variance, the
+    The mean is in the unit of the values, and `convex_weights` gives the weights. The sites' mean
+    joins as a last member, with the weight that `share_of_pattern` leaves it. The variance, the
     importances and the warnings are the first member's: a forest's cost nothing extra per cell.
 
     >>> from socmap.spatial.forest.model import Forest
@@ -62,7 +95,7 @@ class Blend:
     >>> x, y, noise = np.random.default_rng(0).uniform(0, 100, (3, 80))
     >>> blend = Blend([Member("forest", Forest(50), 1), Member("kriging", Kriging(), 1)])
     >>> blend.fit(Places(x, y, {"noise": noise}), np.sin(x / 20)).weights
-    {'forest': 0.0, 'kriging': 1.0}
+    {'forest': 0.0, 'kriging': 1.0, 'constant': 0.0}
     """
 
     def __init__(self, members: Sequence[Member]) -> None:
@@ -77,9 +110,14 @@ class Blend:
             fitted = member.model.fit(places, values - base, error_variance)
             held_out[member.name] = base + fitted.held_out
         total = sum(member.prior for member in self.members)
-        prior = {member.name: member.prior / total for member in self.members}
-        self.weights = convex_weights(held_out, values, prior)
-        self.held_out = np.sum([self.weights[name] * held_out[name] for name in held_out], axis=0)
+        prior = {
+            one.name: one.prior / total if total else 1 / len(held_out) for one in self.members
+        }
+        weights = convex_weights(held_out, values, prior)
+        blended = np.sum([weights[name] * held_out[name] for name in held_out], axis=0)
+        kept, self._constant = share_of_pattern(blended, values), float(values.mean())
+        self.weights = {name: kept * own for name, own in weights.items()} | {CONSTANT: 1 - kept}
+        self.held_out = kept * blended + (1 - kept) * _mean_of_others(values)
         # A model also counts through the members that correct it.
         self._shares = dict(self.weights)
         for member in reversed(self.members):
@@ -94,7 +132,7 @@ class Blend:
     def predict_with_variance(self, places: Places) -> tuple[FloatArray, FloatArray]:
         first, *others = self.members
         mean, variance = first.model.predict_with_variance(places)
-        mean = self._shares[first.name] * mean
+        mean = self._shares[first.name] * mean + self._shares[CONSTANT] * self._constant
         for member in others:
             if self._shares[member.name]:
                 mean += self._shares[member.name] * member.model.predict(places)
@@ -106,12 +144,12 @@ class Blend:
         for member in self.members:
             base = each[member.corrects] if member.corrects else 0.0
             each[member.name] = base + member.model.predict(places)
-        return each
+        return each | {CONSTANT: np.full(len(places), self._constant)}
 
     def describe(self) -> dict[str, Any]:
         members = {member.name: member.model.describe() for member in self.members}
         first = self.members[0].name
-        used = [members[name] for name, share in self._shares.items() if share]
+        used = [members[name] for name in members if self._shares[name]]
         return {
             "method": "blend",
             "title": "a blend",

@@ -25,9 +25,10 @@ class Method:
 
 
 def _blend(settings: ModelSettings, places: Places) -> Interpolator:
-    if not places.covariates:
+    if not (places.covariates or settings.members or settings.own_learners):
         return kriging(settings)
-    return Blend(members(settings, sorted(places.covariates)))
+    learners = members(settings, sorted(places.covariates))
+    return Blend(learners) if learners else kriging(settings)
 
 
 BLEND = Method(_blend)

@@ -1,6 +1,7 @@
 """The settings of a run's models."""
 
 import dataclasses
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Literal, Self
 
@@ -28,6 +29,9 @@ class ModelSettings:
     fitting: Fitting = "reml"
     anisotropy: bool = False
     transform: Transform = "none"
+    members: tuple[str, ...] | None = None
+    own_learners: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    """The user's, as `OwnLearner`s."""
     seed: int = 0
     workers: int = dataclasses.field(default=1, compare=False)
     """Threads that grow the trees. They never change a result."""

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.special import ndtri
 
-from socmap.arrays import FloatArray
+from socmap.arrays import BoolArray, FloatArray
 from socmap.spatial.interpolator import Places
 
 CHANCE = 0.05
@@ -22,6 +22,9 @@ FURTHEST = 1.4
 SHARE_THAT_MATTERS = 0.1
 """Of the map, outside the area of applicability."""
 _TRIALS = 8
+_FEWEST_INSIDE = 10
+_FAR_PER_SPACING = (np.log(100) / np.log(2)) ** 0.5
+"""Among random sites, the 99th percentile of the distance to the nearest over its median."""
 
 
 @dataclass(frozen=True)
@@ -57,8 +60,8 @@ class SampledRange:
     """The sd of the map's coordinates."""
 
     @classmethod
-    def fit(cls, sites: Places, ground: Places) -> Self:
-        """`ground` is a sample of the map's cells."""
+    def fit(cls, sites: Places, ground: Places, is_inside: BoolArray | None = None) -> Self:
+        """`ground` is a sample of the map's cells. By default all the sites lie on the map."""
         count = len(np.unique(sites.xy.round(2), axis=0))
         names = [name for name in sites.covariates if sites.kind(name) == "continuous"]
         gaps = []
@@ -73,13 +76,20 @@ class SampledRange:
                     gaps.append(_Gap(name, np.r_[edge, beyond][::sign], scores[::sign]))
 
         xy, random = ground.xy, np.random.default_rng(0)
+        extent_m = float(np.sqrt(xy.var(axis=0).mean())) or 1.0
+        if is_inside is not None and not is_inside.all():
+            count = len(np.unique(sites.xy[is_inside].round(2), axis=0))
+            if count < _FEWEST_INSIDE:
+                places = np.unique(sites.xy.round(2), axis=0)
+                spacing_m = np.median(KDTree(places).query(places, k=2)[0][:, 1])
+                return cls(gaps, float(_FAR_PER_SPACING * spacing_m), extent_m)
         # The sample of cells cannot stand in for more sites than this; distance goes with 1/√n.
         drawn = min(count, max(len(xy) // 8, 1))
         trials = [
             KDTree(random.choice(xy, drawn, replace=False)).query(xy)[0] for _ in range(_TRIALS)
         ]
         near_m = float(np.quantile(trials, 0.99)) * (drawn / count) ** 0.5
-        return cls(gaps, near_m, float(np.sqrt(xy.var(axis=0).mean())) or 1.0)
+        return cls(gaps, near_m, extent_m)
 
     def beyond_covariates(self, places: Places) -> FloatArray:
         found = [

@@ -7,6 +7,7 @@ import shutil
 import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import psutil
 import pytest
@@ -14,6 +15,7 @@ import yaml
 
 from qgis_plugin.socmap_processing.program import ProgramError, environment, find_program, output_of
 from socmap.pipeline import STAGES
+from tests.support import read_raster
 from tests.support.qgis import in_qgis
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -88,6 +90,21 @@ def test_a_fault_is_shown_in_socmaps_words(demo):
     assert failed["results"] is None
     assert "missing.csv does not exist. Check the path." in failed["errors"][0]
     assert failed["layers"] == done["layers"]
+
+
+def test_a_saved_model_maps_the_layers_that_have_its_names(demo, tmp_path):
+    folder, names = demo[0], ("dem", "land_use", "soil", "red", "nir")
+    values = {"MODEL": folder / "out", "FOLDER": tmp_path / "job"}
+    layers = [folder / f"{name}.tif" for name in names]
+    failed, done = use_plugin(
+        tmp_path,
+        {"tool": "socmap:model", "values": values | {"LAYERS": layers[:2]}},
+        {"tool": "socmap:model", "values": values | {"LAYERS": layers}},
+    )
+    assert "needs layers named dem, land_use, soil, red, nir" in failed["errors"][0]
+    assert done["errors"] == []
+    fitted, again = (read_raster(out / "out/cv0.tif") for out in (folder, tmp_path / "job"))
+    np.testing.assert_array_equal(again[np.isfinite(fitted)], fitted[np.isfinite(fitted)])
 
 
 def test_a_survey_is_mapped_as_qgis_shows_it(catchment, tmp_path):

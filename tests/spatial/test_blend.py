@@ -92,3 +92,13 @@ def test_measurement_variance_keeps_the_differences_that_are_not_due_to_level():
     values = np.repeat([10.0, 20.0, 40.0], 2)
     variance = (0.1 * values) ** 2 * np.tile([0.5, 1.5], 3)
     assert level_free_variance(values, variance) == pytest.approx(7 * np.tile([0.5, 1.5], 3))
+
+
+def test_noise_is_mapped_flat():
+    spreads = []
+    for seed in range(6):
+        places, cells = survey(120, seed=seed)[0], survey(300, seed=99)[0]
+        noise = np.random.default_rng(seed).normal(10, 1, 120)
+        blend = make_interpolator(ModelSettings(trees=50), places).fit(places, noise)
+        spreads.append(blend.predict(cells).std() / blend.predict_each(cells)["extra_trees"].std())
+    assert np.median(spreads) < 0.1

@@ -43,6 +43,7 @@ class ClassNames:
     def __init__(
         self, classes: Mapping[str, Sequence[str]], legend: Mapping[str, str] | None = None
     ) -> None:
+        self.configured = list(classes)
         self._given = {name_key(code): name for name, codes in classes.items() for code in codes}
         self._names: dict[str, str] = {}
         for code, label in (legend or {}).items():

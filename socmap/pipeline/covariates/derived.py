@@ -25,6 +25,7 @@ from socmap.grid import Grid, Window
 from socmap.io.rasters.cog import Band
 from socmap.notices import Notice, caution
 from socmap.pipeline.covariates.whole_dem import coarsening, make_whole_dem_layers
+from socmap.pipeline.grid.alignment import UnwrittenLayer
 
 MAX_HALO_CELLS = 1000
 # The integers that stand for a reflectance of 0.
@@ -57,7 +58,7 @@ def check_scales(grid: Grid, elevation: Raster, settings: Covariates) -> list[No
     whole = [name for name in settings.terrain if LAYERS[name].family != LOCAL]
     for name in settings.terrain:
         if name not in whole:
-            _local_job(grid, elevation, scales, [name])
+            local_job(grid, elevation, scales, [name])
     return coarsening(grid, whole, settings.scales.coarse_m)[1]
 
 
@@ -77,11 +78,14 @@ def terrain_layers(
         passes = defaultdict(list)
         for name in filter(drafts.__contains__, local):
             passes[LAYERS[name].scales].append(name)
-        jobs = [_local_job(grid, elevation, scales, members) for members in passes.values()]
-        targets = {name: (drafts[name], _band(name)) for name in whole if name in drafts}
+        jobs = [local_job(grid, elevation, scales, members) for members in passes.values()]
+        targets = {name: (drafts[name], terrain_band(name)) for name in whole if name in drafts}
         workspace.side_by_side(
             lambda own: make_whole_dem_layers(own.runner, elevation, scales, factor, targets),
-            *(_in_chunks(drafts, grid, {n: _band(n) for n in job.names}, job) for job in jobs),
+            *(
+                _in_chunks(drafts, grid, {n: terrain_band(n) for n in job.names}, job)
+                for job in jobs
+            ),
         )
 
     inputs = {
@@ -92,14 +96,14 @@ def terrain_layers(
         ]
         for name in [*local, *whole]
     }
-    layers = {"elevation": elevation} | _cached(workspace, inputs, make)
+    layers = {"elevation": elevation} | cached_layers(workspace, inputs, make)
     return {name: layers[name] for name in names}
 
 
 def index_layers(
     workspace: Workspace, grid: Grid, bands: Mapping[str, Raster], names: Iterable[str]
 ) -> dict[str, Raster]:
-    jobs = {name: _IndexChunk(name, {b: bands[b] for b in INDICES[name].bands}) for name in names}
+    jobs = {name: IndexChunk(name, {b: bands[b] for b in INDICES[name].bands}) for name in names}
     scaled = [name for name, job in jobs.items() if INDICES[name].needs_scale and job.white != 1]
     if offset := _offset_warning(jobs):
         workspace.results.warnings.append(offset)
@@ -119,7 +123,7 @@ def index_layers(
             *(_in_chunks(drafts, grid, {name: band}, jobs[name]) for name, band in made.items())
         )
 
-    return _cached(workspace, {name: job.bands for name, job in jobs.items()}, make)
+    return cached_layers(workspace, {name: job.bands for name, job in jobs.items()}, make)
 
 
 def _in_chunks(
@@ -128,7 +132,7 @@ def _in_chunks(
     return lambda workspace: workspace.map_chunks(drafts, grid, bands, function)
 
 
-def _offset_warning(jobs: Mapping[str, "_IndexChunk"]) -> Notice | None:
+def _offset_warning(jobs: Mapping[str, "IndexChunk"]) -> Notice | None:
     """Integers in which even the darkest land is bright probably have an offset left in."""
     bands = {name: band for job in jobs.values() for name, band in job.bands.items()}
     if not bands or min(band.statistics["maximum"] for band in bands.values()) <= 255:
@@ -150,7 +154,7 @@ def _offset_warning(jobs: Mapping[str, "_IndexChunk"]) -> Notice | None:
     )
 
 
-def _cached(
+def cached_layers(
     workspace: Workspace, inputs: Mapping[str, object], make: Callable[[dict[str, Draft]], None]
 ) -> dict[str, Raster]:
     """One raster for each name in `inputs`, with one call of `make` for all that are missing."""
@@ -162,7 +166,7 @@ def _cached(
     return {name: entries[f"layer_{name}"].raster(name) for name in inputs}
 
 
-def _band(name: str) -> Band:
+def terrain_band(name: str) -> Band:
     layer = LAYERS[name]
     return Band(
         layer.description,
@@ -174,8 +178,8 @@ def _band(name: str) -> Band:
 
 
 @dataclass(frozen=True)
-class _LocalChunk:
-    elevation: Raster
+class LocalChunk:
+    elevation: Raster | UnwrittenLayer
     cell_m: tuple[float, float]
     scales: Scales
     names: list[str]
@@ -188,7 +192,9 @@ class _LocalChunk:
         return {name: values[core] for name, values in terrain.derive(self.names)}
 
 
-def _local_job(grid: Grid, elevation: Raster, scales: Scales, names: list[str]) -> _LocalChunk:
+def local_job(
+    grid: Grid, elevation: Raster | UnwrittenLayer, scales: Scales, names: list[str]
+) -> LocalChunk:
     # Imported here because it loads numba, which a cached run does not need.
     from socmap.covariates.local import halo_cells
 
@@ -201,11 +207,11 @@ def _local_job(grid: Grid, elevation: Raster, scales: Scales, names: list[str]) 
             f"{MAX_HALO_CELLS} cells of {min(cell_m):g} m. Use at most "
             f"{math.floor(0.98 * MAX_HALO_CELLS * min(cell_m))} m, or a coarser grid."
         )
-    return _LocalChunk(elevation, cell_m, scales, names, halo)
+    return LocalChunk(elevation, cell_m, scales, names, halo)
 
 
 @dataclass(frozen=True)
-class _IndexChunk:
+class IndexChunk:
     name: str
     bands: Mapping[str, Raster]
 

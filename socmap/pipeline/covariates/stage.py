@@ -1,14 +1,13 @@
 """Stage `covariates`: the layers that models learn from, and the cells to map."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from socmap.arrays import IntArray
 from socmap.config import Config
 from socmap.covariates.catalogue import LAYERS
 from socmap.engine.cache import Draft
@@ -24,12 +23,18 @@ from socmap.mapping.stock import CV0_MAP, DEPTH_FUNCTION
 from socmap.notices import caution
 from socmap.pipeline.classes import CLASS_MAPS
 from socmap.pipeline.covariates.derived import derive_layers
+from socmap.pipeline.covariates.wide_terrain import WideTerrain
 from socmap.pipeline.grid.stage import GridStage
 from socmap.pipeline.ground import GroundReader
 from socmap.pipeline.settings import needed_covariates
 from socmap.spatial.interpolator import Places
 
+NO_HEIGHT = "the DEM has no height there"
 _SAMPLED_CELLS = 4000
+
+
+def no_value(layer: str) -> str:
+    return f"the layer {layer} has no value there"
 
 
 @dataclass(frozen=True)
@@ -43,6 +48,9 @@ class MapCells:
     """Some thousands of the cells, spread evenly."""
     class_layers: Mapping[str, Raster]
     """The user's layers of classes."""
+    layers: GridStage
+    terrain: WideTerrain | None = None
+    """Where the terrain layers come from, if the run has surroundings."""
     makes_maps: bool = True
     """`validate` fits and scores the targets, and maps none."""
 
@@ -54,41 +62,50 @@ class MapCells:
         cells: CellReader,
         needed: Mapping[str, Raster],
     ) -> Self:
-        needs = {"the DEM has no height there": layers.elevation} if layers.elevation else {}
-        needs["it lies outside the boundary or in an exclusion"] = layers.area
-        needs |= {f"the layer {name} has no value there": one for name, one in needed.items()}
+        needs = {NO_HEIGHT: layers.elevation} if layers.elevation else {}
+        needs |= {no_value(name): one for name, one in needed.items()}
         reader = GroundReader(cells, layers.class_maps, layers.depth_layers)
         class_layers = {name: one for name, one in needed.items() if one.kind == "categorical"}
         workspace.results.summary["sites_crs"] = cells.grid.crs
-        return cls(reader, needs, places_in_cells(workspace, cells), class_layers)
+        return cls(reader, needs, _sampled_cells(workspace, cells), class_layers, layers)
 
     @property
     def mask(self) -> Raster:
         return self.reader.cells.mask
 
+    def knowing(self, workspace: Workspace, classes: Mapping[str, Collection[str]]) -> Self:
+        """With numbers for these classes too, in case a layer lacks some."""
+        cells = self.reader.cells
+        lacking = {
+            name: sorted(set(keys) - set(cells.class_keys(name))) for name, keys in classes.items()
+        }
+        if not any(lacking.values()):
+            return self
+        cells = replace(cells, other_classes=lacking)
+        reader, sample = replace(self.reader, cells=cells), _sampled_cells(workspace, cells)
+        return replace(self, reader=reader, sample=sample)
+
 
 def run_covariates(workspace: Workspace, config: Config, layers: GridStage) -> MapCells:
     """Derive the covariates, and find the cells that have them all."""
-    rasters = _covariate_rasters(workspace, config, layers)
+    rasters, terrain = _covariate_rasters(workspace, config, layers)
     needed = {name: raster for name, raster in rasters.items() if name not in LAYERS}
     needed |= layers.rasters | layers.depth_layers
     cells = CellReader(mapped_cells(workspace, layers.area, needed), rasters)
     for name, raster in rasters.items():
         workspace.results.add_raster(f"covariates/{file_stem(name)}", raster)
-    return MapCells.of(workspace, layers, cells, needed)
+    return replace(MapCells.of(workspace, layers, cells, needed), terrain=terrain)
 
 
-def places_in_cells(
-    workspace: Workspace, cells: CellReader, chosen: tuple[IntArray, IntArray] | None = None
-) -> Places:
-    """The centres of the `chosen` rows and columns, or of an even sample, from the cache."""
+def _sampled_cells(workspace: Workspace, cells: CellReader) -> Places:
+    """The centres of an even sample of the cells, from the cache."""
 
     def build(draft: Draft) -> None:
-        places = cells.places_at(*(chosen or cells.sample(_SAMPLED_CELLS)))
+        places = cells.places_at(*cells.sample(_SAMPLED_CELLS))
         draft.save("centres", pd.DataFrame({"x": places.x, "y": places.y}))
         draft.save("covariates", pd.DataFrame(places.covariates))
 
-    entry = workspace.cache.entry("places", [cells, chosen], build)
+    entry = workspace.cache.entry("sampled-cells", [cells], build)
     x, y = (values.to_numpy() for _, values in entry.load("centres").items())
     covariates = {name: values.to_numpy() for name, values in entry.load("covariates").items()}
     return Places(x, y, covariates, cells.kinds)
@@ -96,15 +113,23 @@ def places_in_cells(
 
 def _covariate_rasters(
     workspace: Workspace, config: Config, layers: GridStage
-) -> dict[str, Raster]:
+) -> tuple[dict[str, Raster], WideTerrain | None]:
     for name in layers.rasters:
         if name.casefold() in (*layers.class_maps, CV0_MAP, DEPTH_FUNCTION):
             raise InputError(f"covariates.rasters: socmap uses the name '{name}'. Choose another.")
     named = needed_covariates(config)
     also = [name for name in named if name in LAYERS and name not in layers.rasters]
-    rasters = derive_layers(
-        workspace, layers.grid, layers.elevation, layers.bands, config.covariates, also
-    )
+    grid, settings, around, terrain = layers.grid, config.covariates, layers.surroundings, None
+    if around and layers.elevation:
+        wanted = [name for name in LAYERS if name in (*settings.terrain, *also)]
+        terrain = WideTerrain.of(workspace, grid, around, wanted, settings)
+        rasters = terrain.on_the_grid(workspace, grid, around)
+        if "elevation" in wanted:
+            rasters["elevation"] = layers.elevation
+        of_bands = settings.model_copy(update={"terrain": ()})
+        rasters |= derive_layers(workspace, grid, None, layers.bands, of_bands)
+    else:
+        rasters = derive_layers(workspace, grid, layers.elevation, layers.bands, settings, also)
     rasters |= layers.rasters
     rasters |= {
         name: layers.class_maps[name].raster for name in CLASS_MAPS if name in layers.class_maps
@@ -114,7 +139,7 @@ def _covariate_rasters(
             f"surface.secondary or surface.drift names '{unknown[0]}', which is neither a terrain "
             f"layer nor one of this run's covariates: {', '.join(rasters)}."
         )
-    return dict(sorted(rasters.items()))
+    return dict(sorted(rasters.items())), terrain
 
 
 def mapped_cells(workspace: Workspace, area: Raster, needed: Mapping[str, Raster]) -> Raster:

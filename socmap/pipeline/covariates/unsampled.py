@@ -22,13 +22,16 @@ _MOST_LISTED = 10
 def unsampled_class_warnings(workspace: Workspace, cells: MapCells, sites: Sites) -> list[Notice]:
     """One warning for each layer with such classes, giving their area."""
     mask, maps = cells.mask, cells.class_layers
-    rows, columns = sites.cells
+    sampled = {}
+    for name in maps:
+        keys = cells.reader.cells.class_keys(name)
+        sampled[name] = [keys[int(number)] for number in np.unique(sites.places.covariates[name])]
 
     def build(draft: Draft) -> None:
-        found = (_warning(workspace, mask, *item, rows, columns) for item in maps.items())
+        found = (_warning(workspace, mask, name, maps[name], sampled[name]) for name in maps)
         draft.save_notices([warning for warning in found if warning])
 
-    inputs = [mask, maps, rows, columns]
+    inputs = [mask, maps, sampled]
     return workspace.cache.entry("unsampled-classes", inputs, build).notices() if maps else []
 
 
@@ -37,10 +40,8 @@ def _warning(
     mask: Raster,
     name: str,
     raster: Raster,
-    rows: np.ndarray,
-    columns: np.ndarray,
+    sampled: list[str],
 ) -> Notice | None:
-    sampled = {name_key(raster.classes[int(code)]) for code in np.unique(raster.at(rows, columns))}
     unsampled = {c: label for c, label in raster.classes.items() if name_key(label) not in sampled}
     if not unsampled:
         return None

@@ -32,7 +32,7 @@ _SIDE = 1024
 
 
 def coarsening(
-    grid: Grid, names: Collection[str], coarse_m: float | None
+    grid: Grid, names: Collection[str], coarse_m: float | None, most_cells: int | None = None
 ) -> tuple[int, list[Notice]]:
     """How many of the grid's cells make the side of one working cell, and any warning."""
     cell_m = math.sqrt(math.prod(grid.ground_cell_m))
@@ -46,7 +46,7 @@ def coarsening(
                 f"across a DEM of {max(grid.shape) * cell_m:g} m. Use a smaller value."
             )
         return factor, []
-    factor = math.ceil(math.sqrt(grid.cells / DEFAULT_MAX_CELLS))
+    factor = math.ceil(math.sqrt(grid.cells / (most_cells or DEFAULT_MAX_CELLS)))
     if factor == 1:
         return 1, []
     needed_gb = _bytes_per_cell(names) * grid.cells / 1e9
@@ -81,6 +81,14 @@ def make_whole_dem_layers(
         for name, statistics in written.items():
             draft, band = targets[name]
             draft.record_raster(name, elevation.grid, band, statistics)
+
+
+def on_fine_cells(coarse: FloatArray, factor: int, window: Window, kind: str) -> FloatArray:
+    """Amounts are interpolated. Classes and directions take the value of their coarse cell."""
+    rows, columns = (np.arange(part.start, part.stop) for part in window.slices)
+    if kind == "continuous":
+        return refine(coarse, factor, rows, columns)
+    return coarse[np.ix_(rows // factor, columns // factor)]
 
 
 def _bytes_per_cell(names: Collection[str]) -> int:
@@ -149,9 +157,5 @@ class _FamilyJob:
             if self.factor == 1:
                 yield window, values[window.slices]
                 continue
-            rows, columns = (np.arange(part.start, part.stop) for part in window.slices)
-            if band.kind == "continuous":
-                block = refine(values, self.factor, rows, columns)
-            else:
-                block = values[np.ix_(rows // self.factor, columns // self.factor)]
+            block = on_fine_cells(values, self.factor, window, band.kind)
             yield window, np.where(np.isnan(self.elevation.read(window)), np.nan, block)

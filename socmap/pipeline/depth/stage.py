@@ -123,6 +123,8 @@ def soil_depth_cautions(soil_depth_cm: Raster | None) -> list[Notice]:
 def _classified_sites(
     workspace: Workspace, config: Config, survey: Survey, maps: Mapping[str, ClassLayer]
 ) -> pd.DataFrame:
+    if config.model:
+        return survey.sites
     mapped = {name: [c.name for c in layer.legend] for name, layer in maps.items()}
 
     def build(draft: Draft) -> None:

@@ -121,11 +121,13 @@ def _with_maps(
     for part in _MAPS:
         one.publish(workspace, part, parts[part])
 
+    classes = one.sites.ground.class_names()
+
     def errors(model: MapModel) -> pd.DataFrame:
         places, error = model.sites.places, model.target.values - model.held_out.predicted
         table = pd.DataFrame({"x": places.x, "y": places.y, "row": rows, "column": columns})
         sd = at_sites[model.target.name]["sd"]
-        table = table.assign(fold=model.held_out.fold, error=error, sd=sd)
+        table = table.assign(fold=model.held_out.fold, error=error, sd=sd, **classes)
         return table[np.isfinite(model.target.values)]
 
     trust = facts[name]["calibrated_weight"]

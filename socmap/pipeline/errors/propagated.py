@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from socmap.arrays import FloatArray
 from socmap.config import Config
 from socmap.engine.cache import Draft, Entry
 from socmap.engine.cells import CellReader, Cells
@@ -28,9 +29,13 @@ def propagate_error(
     config: Config,
     depth: DepthStage,
     surface: MappedTarget,
+    left_out: FloatArray,
     stocks: Sequence[MappedTarget],
 ) -> tuple[Entry, Entry | None]:
-    """At the sites, and on any map. It records nothing, so that it can run beside the intervals."""
+    """At the sites, and on any map. It records nothing, so that it can run beside the intervals.
+
+    `left_out` stands for the Cv0 map at the sites beyond it.
+    """
     sites, names = depth.sites, [stock.target.name for stock in stocks]
     at_sites = _at_sites(workspace, config, depth, [stock.target for stock in stocks])
     if not surface.rasters:
@@ -40,7 +45,8 @@ def propagate_error(
     reader = GroundReader(CellReader(surface.known.cells.mask, {CV0_MAP: cv0_map}), layers=means)
 
     def build(draft: Draft) -> None:
-        places = where.with_covariate(CV0_MAP, cv0_map.at(*sites.cells))
+        mapped = cv0_map.at(*sites.cells)
+        places = where.with_covariate(CV0_MAP, np.where(np.isnan(mapped), left_out, mapped))
         models, described, bands = {}, {}, {}
         for name, stock in zip(names, stocks, strict=True):
             model = Kriging([CV0_MAP], engine=config.errors.engine, seed=config.seed)
@@ -55,7 +61,15 @@ def propagate_error(
         draft.save("summary", {"method": config.errors.propagation, "layers": described})
         map_ground(workspace, draft, reader, bands, partial(_krige, models))
 
-    inputs = [at_sites, where, reader, config.errors.propagation, config.errors.engine, config.seed]
+    inputs = [
+        at_sites,
+        where,
+        left_out,
+        reader,
+        config.errors.propagation,
+        config.errors.engine,
+        config.seed,
+    ]
     return at_sites, workspace.cache.entry("propagated-error", inputs, build)
 
 

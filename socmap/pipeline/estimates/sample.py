@@ -37,7 +37,8 @@ class StratifiedSample:
     @classmethod
     def declared(cls, config: Config, survey: Survey, area: Raster | None = None) -> Self:
         strata = declared_strata(config, area)
-        stratum = strata.of_sites(survey.sites, survey.crs, config.samples[0].path)
+        source = config.model or config.samples[0].path
+        stratum = strata.of_sites(survey.sites, survey.crs, source)
         strata.refuse_empty(stratum, "usable site")
         measured, lost, warnings = {}, {}, list(strata.warnings)
         for layer in stock_intervals(config):

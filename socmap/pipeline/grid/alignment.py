@@ -2,8 +2,8 @@
 
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import asdict, replace
-from functools import partial
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -125,19 +125,7 @@ def align_values(
     """
 
     def build(draft: Draft) -> list[Notice]:
-        if isinstance(source, LayerSource) and source.field:
-            polygons = read_polygons(source, grid.crs, source.field, near=grid.bounds)
-            numbers = _numbers(polygons, source) * (source.scale or 1) + (source.offset or 0)
-            unit = unit_in_name(source.field, wanted[0]) if wanted and not source.scale else None
-            if wanted and unit:
-                numbers *= FACTORS[wanted[0]][unit] / FACTORS[wanted[0]][wanted[1]]
-            function = partial(_burn, polygons, numbers, grid)
-        else:
-            file, factor = open_raster(source, "values"), 1.0
-            file.check_suits(grid)
-            if wanted:
-                factor = conversion(file, wanted[0], declared_unit(file, wanted[0]), wanted[1])
-            function, unit = partial(_resample, file, grid, "values", factor), file.unit
+        function, unit = _values_function(grid, source, wanted)
         band = Band(name, wanted[1] if wanted else unit or "unknown")
         tally, warnings = _write(workspace, draft, grid, band, function, source.path)
         warnings += doubtful_code_warnings(tally, source.path.name)
@@ -146,16 +134,54 @@ def align_values(
     return _aligned(workspace, name, [grid, source, wanted, is_band], build)[0]
 
 
+def _values_function(
+    grid: Grid, source: RasterSource, wanted: tuple[Quantity, str] | None
+) -> tuple[ChunkFunction, str | None]:
+    """With the unit that the source states."""
+    if isinstance(source, LayerSource) and source.field:
+        polygons = read_polygons(source, grid.crs, source.field, near=grid.bounds)
+        numbers = _numbers(polygons, source) * (source.scale or 1) + (source.offset or 0)
+        unit = unit_in_name(source.field, wanted[0]) if wanted and not source.scale else None
+        if wanted and unit:
+            numbers *= FACTORS[wanted[0]][unit] / FACTORS[wanted[0]][wanted[1]]
+        return partial(_burn, polygons, numbers, grid), unit
+    file, factor = open_raster(source, "values"), 1.0
+    file.check_suits(grid)
+    if wanted:
+        factor = conversion(file, wanted[0], declared_unit(file, wanted[0]), wanted[1])
+    return partial(_resample, file, grid, "values", factor), file.unit
+
+
+@dataclass(frozen=True)
+class UnwrittenLayer:
+    """A layer on a grid too wide to write it on. Each window is resampled when it is read."""
+
+    grid: Grid
+    source: RasterSource
+    wanted: tuple[Quantity, str] | None = None
+
+    @cached_property
+    def _function(self) -> ChunkFunction:
+        if not isinstance(self.source, Dem):
+            return _values_function(self.grid, self.source, self.wanted)[0]
+        file = open_raster(self.source, "heights")
+        factor = metres_per_height_unit(file, self.source)[0]
+        return partial(_resample, file, self.grid, "heights", factor)
+
+    def read(self, window: Window, halo: int = 0) -> FloatArray:
+        return np.asarray(self._function(window.grown(halo))[_LAYER], np.float32)
+
+
 def align_band(workspace: Workspace, grid: Grid, name: str, source: RasterSource) -> Raster:
     return align_values(workspace, grid, name, source, is_band=True)
 
 
 def align_depth_layer(workspace: Workspace, grid: Grid, name: str, source: LayerSource) -> Raster:
-    """Texture in %, and depths in cm."""
-    is_texture = name in ("clay", "sand")
-    return align_values(
-        workspace, grid, name, source, ("content", "percent") if is_texture else ("length", "cm")
-    )
+    return align_values(workspace, grid, name, source, depth_layer_unit(name))
+
+
+def depth_layer_unit(name: str) -> tuple[Quantity, str]:
+    return ("content", "percent") if name in ("clay", "sand") else ("length", "cm")
 
 
 def _numbers(polygons: Polygons, source: LayerSource) -> FloatArray:

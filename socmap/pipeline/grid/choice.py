@@ -17,7 +17,7 @@ from socmap.pipeline.grid.projection import choose_crs, distortion_warnings
 MAX_CELLS = 2_000_000_000
 _MAX_REFINEMENT = 50
 WHOLE_DEM_CELLS = 16_000_000
-_DEFAULT_MARGIN_M = 10_000
+DEFAULT_MARGIN_M = 10_000
 _DEFAULT_CELLS = 40_000
 _METRES_PER_DEGREE = 111_000
 
@@ -43,7 +43,7 @@ def choose_grid(
     cells = (east - west) * (north - south) / cell[0] / cell[1] * dem_area / focus_area
     is_huge = max(cells, dem.whole.height * dem.whole.width) > WHOLE_DEM_CELLS
     if boundary and (settings.margin is not None or is_huge):
-        margin_m = _DEFAULT_MARGIN_M * is_dem if settings.margin is None else settings.margin
+        margin_m = DEFAULT_MARGIN_M * is_dem if settings.margin is None else settings.margin
         extent = _overlap(_widened(focus, margin_m, dem.crs), dem.bounds) or focus
         if is_dem and settings.margin is None and extent != dem.bounds:
             warnings.append(

@@ -27,6 +27,7 @@ from socmap.pipeline.grid.alignment import (
 from socmap.pipeline.grid.area import area_to_map
 from socmap.pipeline.grid.boundary import RasterBoundary, open_boundary
 from socmap.pipeline.grid.choice import choose_grid, grid_over, ground_cell_m2
+from socmap.pipeline.grid.surroundings import Surroundings, cut_to_boundary, surroundings_of
 from socmap.pipeline.grid.zeros import are_zeros_unmapped
 from socmap.pipeline.samples import run_samples
 from socmap.soil.survey import Survey
@@ -45,6 +46,8 @@ class GridStage:
     bands: dict[str, Raster]
     depth_layers: dict[str, Raster]
     """`soil_depth` and the pedotransfer layers, where given."""
+    surroundings: Surroundings | None = None
+    """For a run that learns from ground beyond its grid."""
 
 
 def align_elevation(
@@ -76,10 +79,15 @@ def lay_grid(
     workspace: Workspace, config: Config, survey: Survey | None
 ) -> tuple[Grid, Raster | None, GridSettings]:
     """The grid, the DEM on it, and the settings with the boundary that applies."""
+    grid, _, settings = _choose(workspace, config, survey)
+    return grid, align_dem(workspace, grid, config.dem) if config.dem else None, settings
+
+
+def _choose(
+    workspace: Workspace, config: Config, survey: Survey | None
+) -> tuple[Grid, Grid, GridSettings]:
+    """The grid, the same cut to a small boundary, and the settings."""
     settings = config.grid
-    if config.dem:
-        elevation = align_elevation(workspace, config.dem, settings, survey)
-        return elevation.grid, elevation, settings
     if settings.boundary is None and _is_near_sites(config):
         if survey is None:
             raise InputError("Nothing says where to map. Give `dem`, a raster or grid.boundary.")
@@ -88,25 +96,41 @@ def lay_grid(
         workspace.results.warnings.append(
             note("area_chosen", problem, "Set grid.boundary to map a field or a district.")
         )
+    rasters = [
+        open_raster(one) for one in ([config.dem] if config.dem else _raster_sources(config))
+    ]
     boundary = open_boundary(settings, survey)
-    rasters = [open_raster(source) for source in _raster_sources(config)]
-    rasters += [boundary.file] if isinstance(boundary, RasterBoundary) else []
+    if isinstance(boundary, RasterBoundary) and not config.dem:
+        rasters.append(boundary.file)
     if rasters:
-        # Rounded, so that of layers with like cells the first is taken.
-        finest = min(rasters, key=lambda file: float(f"{ground_cell_m2(file):.2g}"))
-        grid, warnings = choose_grid(finest, settings, boundary, is_dem=False)
+        finest = rasters[0]
+        if len(rasters) > 1:
+            # Rounded, so that of layers with like cells the first is taken.
+            finest = min(rasters, key=lambda file: float(f"{ground_cell_m2(file):.2g}"))
+        grid, warnings = choose_grid(finest, settings, boundary, is_dem=bool(config.dem))
+        cut = cut_to_boundary(finest, settings, boundary, grid)
     else:
         assert boundary is not None
         grid, warnings = grid_over(boundary, settings)
+        cut = grid
     workspace.results.warnings += warnings
-    return grid, None, settings
+    return grid, cut, settings
 
 
-def run_grid(workspace: Workspace, config: Config, survey: Survey | None = None) -> GridStage:
-    """The survey is needed only to map the land near its sites, and is then read if not given."""
+def run_grid(
+    workspace: Workspace, config: Config, survey: Survey | None = None, *, for_models: bool = False
+) -> GridStage:
+    """The survey is read if the land near its sites is to be mapped, and it is not given.
+
+    A grid `for_models` may be cut to its boundary, and has surroundings.
+    """
     if survey is None and config.samples and _is_near_sites(config):
         survey = run_samples(replace(workspace, results=RunRecord()), config).survey
-    grid, elevation, settings = lay_grid(workspace, config, survey)
+    grid, cut, settings = _choose(workspace, config, survey)
+    surroundings = None
+    if for_models:
+        grid, surroundings = cut, surroundings_of(cut, grid, config, survey)
+    elevation = align_dem(workspace, grid, config.dem) if config.dem else None
     workspace.results.summary["grid"] = asdict(grid) | {"ground_cell_m": grid.ground_cell_m}
     class_maps = {name: source for name in CLASS_MAPS if (source := getattr(config, name))}
     groups: list[tuple[Callable[..., Any], Mapping[Any, Any]]] = [
@@ -124,7 +148,8 @@ def run_grid(workspace: Workspace, config: Config, survey: Survey | None = None)
         ),
     )
     named = [{name: aligned.pop(0) for name in sources} for _, sources in groups]
-    layers = GridStage(grid, elevation, area, *named)
+    classes, rasters, bands, of_depth = named
+    layers = GridStage(grid, elevation, area, classes, rasters, bands, of_depth, surroundings)
     forget_unmapped_zeros(workspace, config, layers)
     return layers
 

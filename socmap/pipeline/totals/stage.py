@@ -9,11 +9,9 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from socmap.arrays import FloatArray
 from socmap.config import Config
 from socmap.depth.curves import never_crossing
 from socmap.engine.cache import Draft, Entry
-from socmap.engine.raster import Raster
 from socmap.engine.workspace import Workspace
 from socmap.exceptions import InputError
 from socmap.io.tables.write import write_table
@@ -67,7 +65,14 @@ def run_totals(workspace: Workspace, config: Config, mapped: Sequence[MappedTarg
 
     inputs = {
         name: [
-            *(one.target, one.unit, one.rasters, one.site_errors, one.model.density_error),
+            *(
+                one.target,
+                one.unit,
+                one.rasters,
+                one.site_errors,
+                one.model.density_error,
+                one.sites.is_inside,
+            ),
             *(one.model.if_rock and one.model.if_rock.losses, new_sites[one.target.name]),
             *(one.known.cells.mask, reader.class_maps, config.zones),
         ]
@@ -143,13 +148,10 @@ def _spatial_errors(
     mapped_m2 = float(sums.by_class.of_zone(0)[2][1].sum())
 
     def fitted(sites: pd.DataFrame) -> ZoneError:
-        def read(raster: Raster) -> FloatArray:
-            return raster.at(sites["row"].to_numpy(), sites["column"].to_numpy())
-
         errors = SiteErrors(
             sites[["x", "y"]].to_numpy(),
             *(sites[column].to_numpy() for column in ("fold", "error", "sd")),
-            *(zoning.classes(kind, read, len(sites)) for kind in CLASS_MAPS),
+            *(zoning.numbers_of(kind, sites[kind]) for kind in CLASS_MAPS),
         )
         return ZoneError(zoning.lattice, errors, mapped_m2)
 
@@ -193,7 +195,7 @@ def _zone_table(zoning: Zoning, one: MappedTarget, totals: pd.DataFrame) -> pd.D
 def _summary(one: MappedTarget, totals: pd.Series) -> dict[str, Any]:
     variance = totals["total_sd_kg"] ** 2 or 1
     summary = {"variance_shares": {name: totals[name] / variance for name in SOURCES}}
-    measured = one.target.values[np.isfinite(one.target.values)]
+    measured = one.measured_inside
     if len(measured) < 2:
         return summary
     mean, se = measured.mean(), measured.std(ddof=1) / len(measured) ** 0.5

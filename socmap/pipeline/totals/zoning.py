@@ -75,6 +75,12 @@ class Zoning:
             numbers[item.number] = position[name_key(item.name)]
         return numbers[read(layer.raster).astype(np.intp)]
 
+    def numbers_of(self, kind: str, names: pd.Series) -> IntArray:
+        """As `classes` has them. Those that the map lacks come after its own."""
+        keys = [name_key(name) for name in names]
+        order = dict.fromkeys([*self._class_names(kind), *keys])
+        return pd.Index(list(order), dtype=object).get_indexer(keys)
+
     def sums(
         self, targets: Mapping[str, Mapping[str, Raster]], window: Window
     ) -> dict[str, ZoneSums]:

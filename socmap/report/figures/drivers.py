@@ -23,9 +23,11 @@ def drivers_view(run: RunView) -> dict[str, Any] | None:
     found = (run.summary.get("surface") or run.properties.get(layer, {})).get("drivers") or ()
     if not (leading := [one for one in found if one["rmse_rise"] >= _LEAST_RISE][:_MOST_LISTED]):
         return None
-    drawn = leading[:_MOST_DRAWN]
+    drawn, known = leading[:_MOST_DRAWN], run.summary.get("covariate_classes", {})
     classes = {
-        name: _as_numbered(run.overview(f"covariates/{name}").classes)
+        name: _as_numbered(
+            [*known.get(name, ()), *run.overview(f"covariates/{name}").classes.values()]
+        )
         for name in (one["layers"][0] for one in drawn if one["response"]["kind"] == "categorical")
         if run.has_map(f"covariates/{name}")
     }
@@ -34,9 +36,9 @@ def drivers_view(run: RunView) -> dict[str, Any] | None:
     return {"title": title, "groups": leading, "image": Drawing(figure)}
 
 
-def _as_numbered(classes: Mapping[int, str]) -> dict[int, str]:
+def _as_numbered(classes: Sequence[str]) -> dict[int, str]:
     """Models number named classes in the order of their names, not by the raster's codes."""
-    names = {name_key(name): name for name in classes.values()}
+    names = {name_key(name): name for name in classes}
     return dict(enumerate(names[key] for key in sorted(names)))
 
 

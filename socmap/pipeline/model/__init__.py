@@ -1,0 +1,1 @@
+"""A run's `model` folder: writing it, and mapping other ground with it."""
