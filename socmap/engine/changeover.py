@@ -11,7 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from socmap.exceptions import InputError
-from socmap.io.files import partial_name
+from socmap.io.files import partial_name, patiently
 
 
 def change_together(steps: Sequence[tuple[Path, Path | None]], scratch: Path) -> None:
@@ -51,10 +51,10 @@ def _second_name(file: Path, scratch: Path) -> Path:
 
 def _change(target: Path, new: Path | None) -> None:
     if new is None:
-        target.unlink(missing_ok=True)
+        patiently(lambda: target.unlink(missing_ok=True))
     else:
         target.parent.mkdir(parents=True, exist_ok=True)
-        new.replace(target)
+        patiently(new.replace, target)
 
 
 def _restore(target: Path, earlier: Path | None) -> None:

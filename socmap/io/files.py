@@ -4,8 +4,9 @@ import hashlib
 import json
 import math
 import re
+import time
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -14,10 +15,24 @@ from socmap.exceptions import InputError
 
 PARTIAL_SUFFIX = ".partial"
 _RESERVED_ON_WINDOWS = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
+SCANNER_WAITS_S: tuple[float, ...] = (0.05, 0.1, 0.2, 0.4, 0.8, 1.6)
 
 
 def partial_name(path: Path) -> Path:
-    return path.with_name(f".{uuid.uuid4().hex}{PARTIAL_SUFFIX}")
+    # Short, because Windows allows a path only 260 characters.
+    return path.with_name(f".{uuid.uuid4().hex[:12]}{PARTIAL_SUFFIX}")
+
+
+def patiently(change: Callable[..., object], *arguments: object) -> None:
+    """Rename or remove a file, which a virus scanner on Windows may hold for a moment."""
+    for wait_s in SCANNER_WAITS_S:
+        try:
+            change(*arguments)
+        except PermissionError:
+            time.sleep(wait_s)
+        else:
+            return
+    change(*arguments)
 
 
 @contextmanager
@@ -27,7 +42,7 @@ def completing(path: Path) -> Iterator[Path]:
     partial = partial_name(path)
     try:
         yield partial
-        partial.replace(path)
+        patiently(partial.replace, path)
     finally:
         partial.unlink(missing_ok=True)
 

@@ -13,6 +13,7 @@ def hold_open(monkeypatch, held):
             raise PermissionError(13, "The file is being used by another process")
         return act(*paths, **options)
 
+    monkeypatch.setattr("socmap.io.files.SCANNER_WAITS_S", (0,))
     for name in ("replace", "rename", "unlink"):
         monkeypatch.setattr(os, name, partial(refusing, getattr(os, name)))
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from socmap.engine.folder import holds_run
 from socmap.exceptions import InputError
+from socmap.io.files import patiently
 from socmap.io.qgis.project import PROJECT, was_saved_by_qgis
 from socmap.notices import Notice, note
 
@@ -29,7 +30,7 @@ def saved_project_kept(folder: Path) -> Iterator[list[Notice]]:
     project, names = folder / PROJECT, (folder / f"saved-{n}.qgz" for n in itertools.count(1))
     kept = next(name for name in names if not (name.exists() or name.is_symlink()))
     try:
-        project.rename(kept)
+        patiently(project.rename, kept)
     except PermissionError as error:
         raise InputError(
             f"{project} cannot be replaced, so the earlier results are all as they were. Close it "
@@ -46,5 +47,5 @@ def saved_project_kept(folder: Path) -> Iterator[list[Notice]]:
         ]
     except BaseException:
         if not project.exists():
-            kept.rename(project)
+            patiently(kept.rename, project)
         raise
