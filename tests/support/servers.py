@@ -40,7 +40,7 @@ class _Handler(BaseHTTPRequestHandler):
         self.server.sent[path] += len(body)
         self._start(status, headers)
         with contextlib.suppress(ConnectionError):
-            self.wfile.write(body)
+            self.wfile.write(body[:])
 
     def _start(self, status, headers):
         self.send_response(status)
@@ -53,13 +53,15 @@ class _Handler(BaseHTTPRequestHandler):
 
 
 @contextlib.contextmanager
-def serving(content, monkeypatch=None):
+def serving(content, monkeypatch=None, tls=None):
     """`content(path)` gives bytes or None; `server.fault(path)` a status or a kind of fault."""
     if monkeypatch:
         monkeypatch.setenv("no_proxy", "127.0.0.1")
         monkeypatch.setattr(downloads, "WAITS_S", (0, 0))
     with ThreadingHTTPServer(("127.0.0.1", 0), _Handler) as server:
-        server.url = f"http://127.0.0.1:{server.server_port}"
+        if tls:
+            server.socket = tls.wrap_socket(server.socket, server_side=True)
+        server.url = f"{'https' if tls else 'http'}://127.0.0.1:{server.server_port}"
         server.content, server.fault = content, lambda path: None
         server.asked, server.sent, server.closing = [], Counter(), threading.Event()
         thread = threading.Thread(target=server.serve_forever, args=[0.01])

@@ -19,7 +19,8 @@ def command(
     layers: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="NAMES", help="Some of dem,land_cover,sentinel2,soilgrids. Default: all."
+            metavar="NAMES",
+            help="Some of dem,land_cover,sentinel2,soilgrids. Default: all, or none with --url.",
         ),
     ] = None,
     soilgrids: Annotated[
@@ -33,6 +34,21 @@ def command(
         list[str] | None,
         typer.Option(metavar="LAYER=URL", help="Take a layer from a mirror. May be repeated."),
     ] = None,
+    url: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=URL",
+            help="Take a window of any cloud-optimised GeoTIFF. May be repeated.",
+        ),
+    ] = None,
+    scale: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=FACTOR", help="Replaces the scale that a --url's file states."),
+    ] = None,
+    credit: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=TEXT", help="The credit that the report gives a --url."),
+    ] = None,
     output: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write.")] = Path(
         "gathered"
     ),
@@ -40,7 +56,9 @@ def command(
     """Download an open DEM, land cover, satellite bands and SoilGrids, for up to 50,000 km2."""
     from socmap.engine.progress import Progress
     from socmap.jobs.gather.area import read_area
-    from socmap.jobs.gather.job import choose_sources, gather
+    from socmap.jobs.gather.job import gather
+    from socmap.jobs.gather.options import choose_sources, own_layers
 
-    requests = choose_sources(layers or [], soilgrids or [], source or [])
+    own = own_layers(url or [], scale or [], credit or [])
+    requests = choose_sources(layers or [], soilgrids or [], source or [], own)
     show(gather(read_area(area, crs, margin), requests, output, Progress()))

@@ -15,18 +15,22 @@ from urllib.parse import urlsplit
 
 import requests
 
-from socmap._version import __version__
 from socmap.exceptions import SocmapError
+from socmap.io.remote.connections import PROXY_REMEDY, lasting_fault, open_session
 from socmap.io.remote.pieces import Pieces
 
 WAITS_S: tuple[float, ...] = (0.5, 1, 2, 4, 8)
 """The pauses between attempts. An attempt that brings new bytes starts them afresh."""
 TIMEOUT_S = 20.0
-MAX_FILE_BYTES = 2**31
+MAX_WHOLE_BYTES = 2**31
+"""The most that is downloaded of a file that is wanted, or sent, whole."""
+SECONDS_BETWEEN_LINES = 3.0
+_END = 2**62
 _LONGEST_WAIT_S = 60
 _PIECE_BYTES = 2**21
 # An object store answers 403 for a file that is not there, unless it may be listed.
 _ABSENT = (403, 404, 410)
+_PROXY_WANTS_A_LOGIN = 407
 _PASSING = (408, 425, 429)
 _CONTENT_RANGE = re.compile(r"bytes (\d+)-(\d+)/(\d+)")
 
@@ -53,14 +57,14 @@ class _PassingError(Exception):
         self.wait_s = wait_s
 
 
-def without_login(address: str) -> str:
-    """For messages and records.
+def without_secrets(address: str) -> str:
+    """For messages and records. A signed address has its key in the query.
 
-    >>> without_login("https://me:secret@mirror.example/a.tif")
+    >>> without_secrets("https://me:secret@mirror.example/a.tif?key=secret")
     'https://mirror.example/a.tif'
     """
     parts = urlsplit(address)
-    return parts._replace(netloc=parts.netloc.rpartition("@")[2]).geturl()
+    return parts._replace(netloc=parts.netloc.rpartition("@")[2], query="", fragment="").geturl()
 
 
 class Downloads:
@@ -69,10 +73,7 @@ class Downloads:
     def __init__(self, folder: Path, say: Callable[[str], None]) -> None:
         self.folder, self.say = folder, say
         self.bytes_moved = 0
-        self.session = requests.Session()
-        self.session.headers["User-Agent"] = f"socmap/{__version__}"
-        # Ranges count the stored bytes, so nothing may be compressed on the way.
-        self.session.headers["Accept-Encoding"] = "identity"
+        self.session = open_session()
 
     def __enter__(self) -> Self:
         return self
@@ -87,9 +88,10 @@ class Downloads:
 class RemoteFile:
     def __init__(self, address: str, downloads: Downloads) -> None:
         self._address, self._downloads = address, downloads
-        self.address = without_login(address)
-        self.name = address.rpartition("/")[2]
-        key = hashlib.sha256(self.address.encode()).hexdigest()[:24]
+        self.address = without_secrets(address)
+        self.name = self.address.rpartition("/")[2]
+        # A query may also choose the file.
+        key = hashlib.sha256((self.address + urlsplit(address).query).encode()).hexdigest()[:24]
         self._pieces = Pieces(downloads.folder / key)
 
     @property
@@ -101,10 +103,10 @@ class RemoteFile:
     def record(self) -> dict[str, Any]:
         return {"address": self.address, **self._pieces.about}
 
-    def read(self, start: int = 0, stop: int = MAX_FILE_BYTES) -> bytes:
+    def read(self, start: int = 0, stop: int = _END) -> bytes:
         return b"".join(self.stream(start, stop))
 
-    def stream(self, start: int = 0, stop: int = MAX_FILE_BYTES) -> Iterator[bytes]:
+    def stream(self, start: int = 0, stop: int = _END) -> Iterator[bytes]:
         self.get(start, stop)
         return self._pieces.read(start, stop)
 
@@ -119,11 +121,15 @@ class RemoteFile:
         failures = 0
         while gaps := self.lacks(start, stop):
             try:
-                self._request(*gaps[0])
+                self._request(*gaps[0], to_the_end=stop == _END)
                 trouble = _PassingError("the server sent other bytes than were asked for")
             except _PassingError as error:
                 trouble = error
-            except requests.RequestException as error:
+            except OSError as error:
+                if fault := lasting_fault(error):
+                    raise DownloadError(f"Could not download {self.address}: {fault}") from error
+                if not isinstance(error, requests.RequestException):
+                    raise
                 trouble = _PassingError(_reason(error))
             left = self.lacks(start, stop)
             if not left or left[0][0] > gaps[0][0]:
@@ -138,17 +144,20 @@ class RemoteFile:
             time.sleep(wait_s)
             failures += 1
 
-    def _request(self, start: int, stop: int) -> None:
-        whole = (start, stop) == (0, MAX_FILE_BYTES)
-        headers = {} if whole else {"Range": f"bytes={start}-{stop - 1}"}
+    def _request(self, start: int, stop: int, to_the_end: bool) -> None:
+        last = min(stop, start + MAX_WHOLE_BYTES) - 1
+        headers = {} if (start, stop) == (0, _END) else {"Range": f"bytes={start}-{last}"}
         with self._downloads.session.get(
             self._address, headers=headers, stream=True, timeout=TIMEOUT_S
         ) as response:
             self._check_status(response)
             first, size = _extent(response)
-            self._check_same_file(response, size)
             # A server that ignores ranges sends everything, and everything is then kept.
-            end = self._receive(response, first)
+            is_whole = to_the_end or response.status_code == 200
+            if is_whole:
+                self._check_size(size or 0)
+            self._check_same_file(response, size)
+            end = self._receive(response, first, is_whole)
             if size is None:
                 self._pieces.describe(self._pieces.about | {"bytes": end})
 
@@ -160,6 +169,10 @@ class RemoteFile:
             raise AbsentError(self.address, status)
         if status == 416 and self._pieces.about:
             raise self._changed()
+        if status == _PROXY_WANTS_A_LOGIN:
+            raise DownloadError(
+                f"Could not download {self.address}: the proxy wants a login. {PROXY_REMEDY}"
+            )
         answer = f"the server answered {status}"
         # A refusal in the middle of a file that is known to exist is no absence.
         if status >= 500 or status in (*_PASSING, *_ABSENT):
@@ -168,7 +181,6 @@ class RemoteFile:
         raise DownloadError(f"Could not download {self.address}: {answer}.")
 
     def _check_same_file(self, response: requests.Response, size: int | None) -> None:
-        self._check_size(size or 0)
         said = {
             "bytes": size,
             "etag": response.headers.get("ETag"),
@@ -185,27 +197,38 @@ class RemoteFile:
             self._pieces.describe({"retrieved": today} | known | said)
 
     def _check_size(self, size: int) -> None:
-        if size >= MAX_FILE_BYTES:
+        if size >= MAX_WHOLE_BYTES:
             self.discard()
-            raise DownloadError(f"{self.address} is over 2 GB, so it is not the file expected.")
+            raise DownloadError(
+                f"{self.address} is over 2 GB, and would have to be downloaded whole. Check the "
+                "address, or use a server that sends parts of a file (range requests)."
+            )
 
     def _changed(self) -> StaleError:
         self.discard()
         return StaleError(f"{self.address} changed on the server while it was being read.")
 
-    def _receive(self, response: requests.Response, start: int) -> int:
-        held = bytearray()
+    def _receive(self, response: requests.Response, start: int, is_whole: bool) -> int:
+        held, said_at = bytearray(), time.monotonic()
         try:
             for chunk in response.iter_content(2**14):
                 held += chunk
                 self._downloads.bytes_moved += len(chunk)
+                if is_whole and time.monotonic() - said_at >= SECONDS_BETWEEN_LINES:
+                    said_at = time.monotonic()
+                    self._say_progress(start + len(held))
                 if len(held) >= _PIECE_BYTES:
                     self._pieces.add(start, bytes(held))
                     start, held = start + len(held), bytearray()
-                    self._check_size(start)
+                    if is_whole:
+                        self._check_size(start)
         finally:
             self._pieces.add(start, bytes(held))
         return start + len(held)
+
+    def _say_progress(self, arrived: int) -> None:
+        of_all = f" of {self.size / 1e6:,.1f}" if self.size else ""
+        self._downloads.say(f"  {self.name}: {arrived / 1e6:,.1f}{of_all} MB")
 
 
 def _extent(response: requests.Response) -> tuple[int, int | None]:
@@ -224,8 +247,7 @@ def _reason(error: requests.RequestException) -> str:
     if isinstance(error, requests.Timeout) or "timed out" in str(error):
         return f"no answer in {TIMEOUT_S:g} s"
     for kind, reason in (
-        (requests.exceptions.SSLError, "the server's certificate is not trusted"),
-        (requests.exceptions.ProxyError, "the proxy refused the connection"),
+        (requests.exceptions.SSLError, "the secure connection failed"),
         (requests.exceptions.ChunkedEncodingError, "the connection was cut"),
         (requests.TooManyRedirects, "the server redirects in a circle"),
         (requests.ConnectionError, "no connection to the server"),

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import rasterio
+from rasterio.enums import MaskFlags
 from rasterio.windows import Window as Slices
 
 from socmap.arrays import FloatArray
@@ -94,8 +95,11 @@ class RemoteGeotiff:
         with self._reading():
             for start, stop in self._spans(band, window):
                 self.file.get(start, stop)
-            stored = self.dataset.read(band, window=Slices.from_slices(*window.slices))
-        values = stored.astype(np.float32)
+            cells = Slices.from_slices(*window.slices)
+            stored = self.dataset.read(band, window=cells)
+            values = stored.astype(np.float32)
+            if MaskFlags.per_dataset in self.dataset.mask_flag_enums[band - 1]:
+                values[self.dataset.read_masks(band, window=cells) == 0] = np.nan
         if self.dataset.nodata is not None:
             values[stored == self.dataset.nodata] = np.nan
         return values

@@ -1,11 +1,8 @@
 """`socmap gather`: from an area to a folder of open covariates."""
 
-import shlex
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
-from urllib.parse import urlsplit
 
 import pandas as pd
 
@@ -22,75 +19,21 @@ from socmap.io.remote.downloads import (
     DownloadError,
     Downloads,
     StaleError,
-    without_login,
+    without_secrets,
 )
 from socmap.io.remote.geotiffs import open_geotiffs
+from socmap.io.shell import quoted
 from socmap.io.tables.write import write_table
 from socmap.jobs.gather.area import Area
 from socmap.jobs.gather.notices import notices_of
-from socmap.jobs.gather.source import Map, Source, Store
-from socmap.jobs.gather.sources import copernicus_dem, sentinel2, soilgrids, world_cover
+from socmap.jobs.gather.options import Request
+from socmap.jobs.gather.source import Map, Store
 from socmap.jobs.outcome import FORMAT, Outcome
-from socmap.messages import counted, did_you_mean, nearest, some_of
+from socmap.messages import counted, some_of
 from socmap.notices import caution, recorded
 
-LAYERS: dict[str, Sequence[Source]] = {
-    "dem": [copernicus_dem.SOURCE],
-    "land_cover": [world_cover.SOURCE],
-    "sentinel2": [sentinel2.VISIBLE, sentinel2.SHORT_WAVE],
-    "soilgrids": [soilgrids.source(soilgrids.STOCK)],
-}
 _BLOCK_CELLS = 1024
-
-
-@dataclass(frozen=True)
-class Request:
-    layer: str
-    source: Source
-    host: str
-
-
-def choose_sources(
-    layers: Sequence[str], soilgrids_layers: Sequence[str], mirrors: Sequence[str]
-) -> list[Request]:
-    """From the command's options. Each list may hold names joined by commas."""
-    sources = dict(LAYERS)
-    wanted = [_layer("--layers", name) for name in _split(layers)] or list(LAYERS)
-    if chosen := _split(soilgrids_layers):
-        sources["soilgrids"] = list({s.name: s for s in map(soilgrids.source, chosen)}.values())
-        wanted.append("soilgrids")
-    hosts = dict(map(_mirror, mirrors))
-    return [
-        Request(layer, source, hosts.get(layer, source.host))
-        for layer in LAYERS
-        for source in sources[layer]
-        if layer in wanted
-    ]
-
-
-def _split(lists: Sequence[str]) -> list[str]:
-    return ",".join(lists).lower().replace(",", " ").split()
-
-
-def _layer(option: str, name: str) -> str:
-    if name not in LAYERS:
-        raise InputError(
-            f"{option}: there is no layer {name!r}.{did_you_mean(nearest(name, LAYERS))} "
-            f"Choose from {', '.join(LAYERS)}."
-        )
-    return name
-
-
-def _mirror(setting: str) -> tuple[str, str]:
-    layer, _, address = (part.strip() for part in setting.partition("="))
-    try:
-        parts = urlsplit(address)
-        is_web = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
-    except ValueError:
-        is_web = False
-    if not is_web or parts.query or parts.fragment:
-        raise InputError("--source takes a layer and an address, as in dem=https://mirror.example.")
-    return _layer("--source", layer), address.rstrip("/")
+_WHY_NO_TILE = "The area is sea or withheld land, or something on the way refuses the request."
 
 
 def gather(area: Area, requests: Sequence[Request], output: Path, progress: Progress) -> Outcome:
@@ -124,18 +67,18 @@ def gather(area: Area, requests: Sequence[Request], output: Path, progress: Prog
         lines = [*(f"{name}: {why}" for name, why in failures.items()), *reasons, finished, again]
         raise SocmapError("\n".join(filter(None, lines)))
     if lacking:
-        advice = "Check the coordinates, --crs and --source, or leave it out of --layers."
+        advice = "Check the coordinates, --crs and the address, or leave that layer out."
         raise InputError("\n".join(filter(None, [*reasons, advice, finished])))
     outcome.warnings += [
         caution("layer_missing", gatherer.why_empty[one.source.name], "It is left out.")
         for one in empty
     ]
-    survey = shlex.quote(str(area.path))
+    survey = quoted(area.path)
     survey = survey if area.kind == "sites" else f"SURVEY {survey}"
     outcome.lines += [
         f"Downloaded {downloads.bytes_moved / 1e6:,.1f} MB. {finished}",
         f"Credits and licences are in {output / SOURCES}.",
-        f"Next: socmap init {survey} {shlex.quote(str(output))}",
+        f"Next: socmap init {survey} {quoted(output)}",
     ]
     return outcome
 
@@ -168,8 +111,10 @@ class _Gatherer:
 
     def _is_current(self, request: Request) -> bool:
         layer = self.layers.get(request.source.name, {})
-        host = without_login(request.host)
+        host = without_secrets(request.host)
         if (layer.get("host"), layer.get("bounds")) != (host, list(self.area.bounds)):
+            return False
+        if layer.get("variant", "") != request.source.variant:
             return False
         paths = {self.folder.path / name: about for name, about in layer["files"].items()}
         if not all(p.is_file() and sha256(p) == about["sha256"] for p, about in paths.items()):
@@ -191,20 +136,22 @@ class _Gatherer:
         with open_geotiffs() as stack:
             store = Store(request.host, self.area.bounds, self.downloads, stack)
             maps = source.build(store)
-            self.folder.refuse_foreign(f"{one.name}.tif" for one in maps)
+            self._refuse_taken(source.name, [f"{one.name}.tif" for one in maps])
             for one in maps:
                 files |= self._write(one)
         if not files:
             absent = some_of(f"{tile['tile']} ({tile['status']})" for tile in store.missing)
             self.why_empty[source.name] = (
-                f"{source.name}: {without_login(request.host)} has no data for this area"
+                f"{source.name}: {without_secrets(request.host)} has no data for this area"
                 + (f"; it has no tile {absent}" if absent else "")
-                + ". The area is sea or withheld land, or something on the way refuses the request."
+                + (f". {_WHY_NO_TILE}" if absent else ".")
             )
             return False
         self.layers[source.name] = {
             **{key: getattr(source, key) for key in ("title", "licence", "credit", "caveat")},
-            "host": without_login(request.host),
+            **store.learnt,
+            **({"variant": source.variant} if source.variant else {}),
+            "host": without_secrets(request.host),
             "bounds": list(self.area.bounds),
             "retrieved": max(file.record["retrieved"] for file in store.files),
             "files": files,
@@ -215,6 +162,17 @@ class _Gatherer:
         moved_mb = (self.downloads.bytes_moved - moved_before) / 1e6
         self.progress.say(f"  {moved_mb:,.1f} MB from {counted(len(store.files), 'file')}")
         return True
+
+    def _refuse_taken(self, source_name: str, file_names: list[str]) -> None:
+        self.folder.refuse_foreign(file_names)
+        wanted = {name.casefold() for name in file_names}
+        for other, layer in self.layers.items():
+            taken = [name for name in layer["files"] if name.casefold() in wanted]
+            if taken and other != source_name:
+                raise InputError(
+                    f"{source_name} would write over {taken[0]}, which belongs to the layer "
+                    f"{other}. Use another name, or another --output."
+                )
 
     def _write(self, one: Map) -> dict[str, dict[str, Any]]:
         """The records of the files made in the scratch folder; none for a map without a value."""

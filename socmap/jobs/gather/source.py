@@ -38,6 +38,8 @@ class Source:
     build: Callable[["Store"], list[Map]]
     """Gives no maps where the source has no data."""
     caveat: str = ""
+    variant: str = ""
+    """Differs whenever the same host and area would give another result."""
 
 
 @dataclass(frozen=True)
@@ -63,9 +65,12 @@ class Store:
     stack: ExitStack
     files: list[RemoteFile] = field(default_factory=list)
     missing: list[dict[str, Any]] = field(default_factory=list)
+    learnt: dict[str, str] = field(default_factory=dict)
+    """A `credit` or `caveat` that only the files could tell, in place of the source's."""
 
     def file(self, path: str) -> RemoteFile:
-        self.files.append(self.downloads.file(f"{self.host}/{path}"))
+        """With no path, the host is the file's whole address."""
+        self.files.append(self.downloads.file(f"{self.host}/{path}" if path else self.host))
         return self.files[-1]
 
     def geotiff(self, path: str) -> RemoteGeotiff:
@@ -88,15 +93,23 @@ class Store:
                 f"{'NS'[bottom < 0]}{abs(bottom):02}",
                 f"{'EW'[longitude < 0]}{abs(longitude):03}",
             )
+            is_needed = bottom + side > south and left < east
             try:
                 geotiff = self.geotiff(path_of(*names))
+                _check_place(geotiff, (longitude, bottom, longitude + side, bottom + side))
             except AbsentError as error:
                 about = {"address": self.files.pop().address, "status": error.status}
-                if bottom + side > south and left < east:
+                if is_needed:
                     square = [left, bottom, left + side, bottom + side]
                     self.missing.append({"tile": "".join(names), **about, "bounds": square})
                 continue
-            _check_place(geotiff, (longitude, bottom, longitude + side, bottom + side))
+            except DownloadError as error:
+                # A neighbour adds at most a rim of cells, so its trouble is not the area's.
+                if is_needed:
+                    raise
+                self.downloads.say(f"  {error} It lies beside the area, and is passed over.")
+                self.files.pop()
+                continue
             shift = Affine.translation(left - longitude, 0)
             tiles.append(DegreeTile(geotiff, shift @ geotiff.dataset.transform))
         return tiles

@@ -1,10 +1,12 @@
 import hashlib
 import json
+import re
 import subprocess
 import sys
 import threading
 
 import numpy as np
+import pyproj
 import pytest
 import rasterio
 import shapely
@@ -12,7 +14,7 @@ import shapely
 from socmap.io.gathered import credits_for
 from socmap.io.remote import downloads
 from tests.support import read_raster, socmap_command, write_polygons, write_raster
-from tests.support.open_tiles import OpenTiles, from_mirror
+from tests.support.open_tiles import HOMOLOSINE, SOILGRIDS, OpenTiles, from_mirror
 from tests.support.servers import in_turn, serving
 
 
@@ -262,3 +264,51 @@ def test_a_window_of_the_real_worldcover_tile(shared, server, gather, tmp_path):
         assert {ours.tags(1)[f"CLASS_{code}"] for code in (50, 80)} == {"built", "water"}
     assert {10, 50, 80} < set(np.unique(expected.compressed()))
     assert server.sent.total() < real.stat().st_size / 10
+
+
+def with_a_sliver(server, covers_the_place):
+    """Add an entry like those of the real index: 1 by 2 cells, stretched over 62 by 124."""
+    index = "/soilgrids/latest/data/ocs/ocs_0-30cm_mean.vrt"
+    column, row = ~SOILGRIDS @ pyproj.Proj(HOMOLOSINE)(31, -29) if covers_the_place else (900, 70)
+    sliver = (
+        "<ComplexSource><SourceFilename>./sliver_1-1.tif</SourceFilename>"
+        '<SrcRect xOff="0" yOff="0" xSize="1" ySize="2"/>'
+        f'<DstRect xOff="{int(column) - 30.5}" yOff="{int(row) - 60.5}" xSize="62" ySize="124"/>'
+        "</ComplexSource></VRTRasterBand>"
+    )
+    server.content.made[index] = server.content(index).replace(b"</VRTRasterBand>", sliver.encode())
+    return index
+
+
+@pytest.mark.parametrize("covers_the_place", [False, True])
+def test_a_stretched_tile_that_is_not_needed_is_passed_over(
+    server, gather, tmp_path, covers_the_place
+):
+    with_a_sliver(server, covers_the_place)
+    assert gather("soilgrids").status == 0
+    values, x, y = cells(tmp_path / "out" / "soilgrids_ocs_0-30cm.tif")
+    np.testing.assert_allclose(values, server.content.height(x, y), atol=1.4)
+
+
+def test_a_stretched_tile_that_the_area_needs_is_refused_by_name(server, gather, tmp_path):
+    index = with_a_sliver(server, covers_the_place=True)
+    made = server.content.made
+    made[index] = re.sub(
+        rb"<ComplexSource><SourceFilename rel.*?</ComplexSource>", b"", made[index]
+    )
+    outcome = gather("dem,soilgrids")
+    assert (outcome.status, "sliver_1-1.tif" in outcome.stderr) == (1, True)
+    assert list(record(tmp_path)["layers"]) == ["dem"]
+
+
+def test_trouble_with_a_neighbouring_tile_does_not_stop_the_area(server, gather, tmp_path):
+    server.content = OpenTiles(30.975, -29.5)
+    server.fault = lambda path: 500 if "E031" in path else None
+    assert gather().status == 0
+    assert any("E031" in path for path in server.asked)
+    assert_plane(server, tmp_path)
+
+
+def test_a_slow_index_shows_its_progress(gather, monkeypatch):
+    monkeypatch.setattr(downloads, "SECONDS_BETWEEN_LINES", 0)
+    assert re.search(r"mean\.vrt: [\d.]+ of [\d.]+ MB", gather("soilgrids").stderr)

@@ -2,6 +2,8 @@
 
 import posixpath
 import re
+from collections.abc import Iterable
+from dataclasses import dataclass
 from functools import partial
 from xml.etree import ElementTree
 
@@ -39,6 +41,7 @@ PROPERTIES = {
 }
 _HOMOLOSINE = "+proj=igh +datum=WGS84"
 _NODATA = -32768
+_ANYWHERE = Window(0, 0, 2**30, 2**30)
 # Much finer than its 250 m, so that this resampling blurs little.
 _LATTICE = Affine.scale(1 / 1200, -1 / 1200)
 
@@ -65,51 +68,99 @@ def source(layer: str) -> Source:
     )
 
 
+@dataclass(frozen=True)
+class _Entry:
+    """A tile in the index."""
+
+    path: str
+    place: Window
+    part: Window | None
+    """The tile's cells that go there. None if they cannot go there one for one."""
+
+
 def _build(name: str, store: Store) -> list[Map]:
     quantity, depths = name.split("_")
     title, unit, divisor = PROPERTIES[quantity]
     folder = f"soilgrids/latest/data/{quantity}"
     index = store.file(f"{folder}/{name}_mean.vrt")
+    if index.size is None:
+        store.downloads.say("  Fetching its index of tiles, which can take minutes")
     try:
         lattice, crs, entries = _read_index(index.read())
     except (ElementTree.ParseError, ValueError, LookupError, TypeError) as error:
         index.discard()
         raise StaleError(f"{index.address} is not an index of SoilGrids' tiles.") from error
-    grid, mosaic = grid_over(store.bounds, _LATTICE), Mosaic(lattice)
-    for path, part, place in entries:
-        # Tiles are opened as they are needed: the index lists thousands.
-        mosaic.add(place, _lazy_reader(store, folder, path, part, divisor))
+    grid = grid_over(store.bounds, _LATTICE)
+    # Tiles are opened as they are needed: the index lists thousands.
+    readers = {
+        one: _lazy_reader(store, folder, one.path, one.part, divisor) for one in entries if one.part
+    }
 
     def read(window: Window) -> FloatArray:
         longitude, latitude = centres(grid, window)
         x, y = move_points((longitude + 180) % 360 - 180, latitude, DEGREES, crs)
-        return mosaic.at(x, y).reshape(window.shape)
+        columns, rows = ~lattice @ (x, y)
+        mosaic = Mosaic(lattice)
+        for entry in _reached(readers, rows, columns, slack=0.5):
+            mosaic.add(entry.place, readers[entry])
+        values = mosaic.at(x, y)
+        empty = np.isnan(values)
+        if odd := _reached([one for one in entries if not one.part], rows[empty], columns[empty]):
+            raise DownloadError(
+                f"SoilGrids' index stretches or misplaces {odd[0].path[:200]!r}, and no other tile "
+                "covers that part of the area. Use a smaller --margin, or leave the layer out."
+            )
+        return values.reshape(window.shape)
 
     return [Map(f"soilgrids_{name}", Band(f"{title}, {depths}, SoilGrids", unit), grid, read)]
 
 
-def _read_index(text: bytes) -> tuple[Affine, str, list[tuple[str, Window, Window]]]:
-    """The lattice, its system, and for each tile its path, the part used and where that goes."""
+def _reached(
+    entries: Iterable[_Entry], rows: FloatArray, columns: FloatArray, slack: float = 0
+) -> list[_Entry]:
+    """Those within `slack` cells of any of these fractional positions."""
+    placed = np.isfinite(rows + columns)
+    if not placed.any():
+        return []
+    rows, columns = rows[placed], columns[placed]
+    height, width = int(np.ptp(rows)) + 2, int(np.ptp(columns)) + 2
+    box = Window(int(rows.min()), int(columns.min()), height, width).grown(2)
+
+    def is_reached(place: Window) -> bool:
+        down = abs(rows - place.row - place.height / 2) <= place.height / 2 + slack
+        across = abs(columns - place.column - place.width / 2) <= place.width / 2 + slack
+        return bool(np.any(down & across))
+
+    return [one for one in entries if one.place.overlap(box) and is_reached(one.place)]
+
+
+def _read_index(text: bytes) -> tuple[Affine, str, list[_Entry]]:
+    """The lattice, its system, and the tiles."""
     root = ElementTree.fromstring(text)
     lattice = Affine.from_gdal(*map(float, root.findtext("GeoTransform", "").split(",")))
     try:
         crs = pyproj.CRS(root.findtext("SRS", "").strip()).to_wkt()
     except pyproj.exceptions.CRSError:
         crs = _HOMOLOSINE
-    entries = []
-    for entry in root.iterfind(".//SourceFilename/.."):
-        place = _rectangle(entry.find("DstRect"))
-        given = entry.find("SrcRect")
-        part = Window(0, 0, *place.shape) if given is None else _rectangle(given)
-        if part.shape != place.shape:
-            raise ValueError("a tile is stretched")
-        entries.append((entry.findtext("SourceFilename", "").strip(), part, place))
-    return lattice, crs, entries
+    return lattice, crs, [_entry(one) for one in root.iterfind(".//SourceFilename/..")]
 
 
-def _rectangle(element: ElementTree.Element | None) -> Window:
+def _entry(element: ElementTree.Element) -> _Entry:
+    path = element.findtext("SourceFilename", "").strip()
+    place = _rectangle(element.find("DstRect"))
+    if place is None:
+        return _Entry(path, _ANYWHERE, None)
+    given = element.find("SrcRect")
+    part = Window(0, 0, *place.shape) if given is None else _rectangle(given)
+    return _Entry(path, place, part if part and part.shape == place.shape else None)
+
+
+def _rectangle(element: ElementTree.Element | None) -> Window | None:
     sides = {} if element is None else element.attrib
-    return Window(*(round(float(sides[key])) for key in ("yOff", "xOff", "ySize", "xSize")))
+    try:
+        return Window(*(round(float(sides[key])) for key in ("yOff", "xOff", "ySize", "xSize")))
+    except (KeyError, ValueError, OverflowError):
+        return None
 
 
 def _lazy_reader(store: Store, folder: str, path: str, part: Window, divisor: int) -> Reader:
