@@ -15,7 +15,15 @@ import pandas as pd
 from socmap.engine.keys import Keys
 from socmap.engine.raster import Raster
 from socmap.grid import Grid
-from socmap.io.files import PARTIAL_SUFFIX, file_stem, read_json, read_record, sha256, write_json
+from socmap.io.files import (
+    PARTIAL_SUFFIX,
+    file_stem,
+    patiently,
+    read_json,
+    read_record,
+    sha256,
+    write_json,
+)
 from socmap.io.frames import read_frame, write_frame
 from socmap.io.rasters.cog import Band
 from socmap.notices import Notice, read_notices
@@ -130,7 +138,7 @@ class Cache:
         write_json({"format": FORMAT, "files": checksums}, draft.path(_MANIFEST))
         folder = draft.folder.with_suffix("")
         shutil.rmtree(folder, ignore_errors=True)
-        draft.folder.rename(folder)
+        patiently(draft.folder.rename, folder)
         shutil.rmtree(folder / draft.chunks.name, ignore_errors=True)
         self._built.append(folder)
         return Entry(folder, checksums)
@@ -146,7 +154,8 @@ class Cache:
             shutil.rmtree(folder, ignore_errors=True)
 
     def _folder(self, name: str, inputs: Any) -> Path:
-        folder = self.folder / f"{file_stem(name)}-{self.keys.of(name, inputs)}"
+        # The key holds the whole name. Windows allows a path only 260 characters.
+        folder = self.folder / f"{file_stem(name)[:24]}-{self.keys.of(name, inputs)}"
         self._used.add(folder.name)
         return folder
 
