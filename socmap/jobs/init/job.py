@@ -1,6 +1,5 @@
 """`socmap init`: from the user's files to a commented configuration."""
 
-import shlex
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -11,6 +10,7 @@ from socmap.config import load_config
 from socmap.exceptions import InputError
 from socmap.io.gathered import credits_for, gathered_area
 from socmap.io.layer_previews import RasterPreview
+from socmap.io.shell import quoted
 from socmap.io.survey.read import read_survey
 from socmap.jobs.init.draft import MARK, Guess, comment, yaml_lines
 from socmap.jobs.init.inventory import Inventory, take_inventory
@@ -63,9 +63,9 @@ def write_configuration(files: Sequence[Path], output: Path) -> Outcome:
 
     outcome.lines.append(f"Wrote {path}, with {body.count(f'# {MARK}:')} lines marked {MARK}.")
     _try_draft(path, outcome)
-    name = shlex.quote(str(path))
+    name = quoted(path)
     outcome.lines.append(
-        f"Settle those, then: socmap check {name} && socmap run {name}"
+        f"Settle those, then: socmap check {name}, and socmap run {name}"
         if found.rasters
         else f"Settle those, then: socmap profiles {name}. To map, get layers with socmap gather."
     )
