@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 from pydantic_core import PydanticKnownError
 
+from socmap.config.properties import STANDARD_DEPTHS_CM
 from socmap.config.samples import SampleTable
 from socmap.config.section import DepthRangeCm, Section
 from socmap.messages import listed
@@ -48,7 +49,7 @@ class Surface(Section):
 
 class Stock(Section):
     intervals: tuple[DepthRangeCm, ...] = Field(((0, 30), (0, 100)), min_length=1, max_length=20)
-    """Depth intervals to map, in cm."""
+    """Depth intervals to map, in cm, or `standard` for GlobalSoilMap's six."""
     route: Literal["auto", "cells", "points", "anchored", "class_mean", "pedotransfer"] = "auto"
     """How stocks are mapped. `auto` is `anchored` where stocks were measured, else `cells`."""
     unit: Literal["kg/m2", "t/ha"] = "kg/m2"
@@ -56,7 +57,9 @@ class Stock(Section):
 
     @field_validator("intervals", mode="before")
     @classmethod
-    def _accept_one_interval(cls, value: Any) -> Any:
+    def _accept_shorter_forms(cls, value: Any) -> Any:
+        if value == "standard":
+            return STANDARD_DEPTHS_CM
         is_flat = (
             isinstance(value, list | tuple) and value and not isinstance(value[0], list | tuple)
         )
