@@ -76,6 +76,20 @@ class ClassMap(LayerSource):
 
 
 class Zones(PolygonSource):
-    field: str | None = None
-    """The attribute that names each zone; polygons with one name form one zone. Default: each
-    polygon is a zone, named by its position in the file."""
+    field: str | tuple[str, ...] | None = None
+    """The attribute that names each zone. Polygons with the same name form one zone. A list such
+    as `[farm, field]` gives zones at several levels, the largest first. Default: each polygon is
+    a zone, named by its position in the file."""
+
+    @field_validator("field")
+    @classmethod
+    def _name_each_level_once(cls, value: str | tuple[str, ...] | None) -> Any:
+        if not isinstance(value, tuple):
+            return value
+        if not value or len(set(map(name_key, value))) < len(value):
+            raise ValueError("list one attribute for each level, and each only once")
+        return value if len(value) > 1 else value[0]
+
+    @property
+    def levels(self) -> tuple[str | None, ...]:
+        return self.field if isinstance(self.field, tuple) else (self.field,)

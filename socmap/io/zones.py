@@ -1,8 +1,8 @@
 """The user's zones: reading them, their share of each cell, and writing results with shapes."""
 
 from collections import defaultdict
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import geopandas as gpd
@@ -18,12 +18,14 @@ from socmap.arrays import Array, FloatArray, IntArray
 from socmap.config.maps import Zones
 from socmap.exceptions import InputError
 from socmap.grid import Grid
-from socmap.io.vectors import read_polygons
+from socmap.io.vectors import Polygons, read_polygons
 from socmap.notices import Notice, note
 
 MOST_ZONES = 200_000
 _SLIVER = 1e-9
 """A share of a cell this small is rounding along a shared edge."""
+_Lineage = tuple[str, ...]
+"""A zone's own name, after those of the zones that it is a part of."""
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,10 @@ class ZoneShapes:
     names: list[str]
     shapes: Array
     warnings: list[Notice]
+    levels: list[str] = field(default_factory=list)
+    """Where there are several levels: the attribute that names each zone."""
+    parents: list[int] = field(default_factory=list)
+    """Likewise: the position of the zone that each is a part of, or -1."""
 
     def coverage(self, grid: Grid) -> tuple[IntArray, IntArray, FloatArray]:
         """For each cell in each zone: the zone, the cell (row by row) and the share covered."""
@@ -60,55 +66,98 @@ class ZoneShapes:
         return shapely.area(self.shapes) / (grid.cell_width * grid.cell_height)
 
 
-def read_zones(source: Zones | None, crs: str) -> ZoneShapes:
-    """Polygons with one name form one zone, in which their overlaps count once."""
+def read_zones(source: Zones | None, crs: str, every_level: bool = False) -> ZoneShapes:
+    """Polygons with one name form one zone, in which their overlaps count once.
+
+    Of several levels only the smallest zones are given, unless `every_level` is set. Each zone is
+    then followed by its parts, which have names like `Ashgrove/Top`.
+    """
     if source is None:
         return ZoneShapes([], np.empty(0, object), [])
-    polygons = read_polygons(source, crs, source.field)
-    if len(polygons.shapes) > MOST_ZONES:
+    by_level = [read_polygons(source, crs, level) for level in source.levels]
+    if len(polygons := by_level[0].shapes) > MOST_ZONES:
         raise InputError(
-            f"{source.path} has {len(polygons.shapes):,} polygons, and the limit for zones is "
+            f"{source.path} has {len(polygons):,} polygons, and the limit for zones is "
             f"{MOST_ZONES:,}. Dissolve them, or keep those over the map."
         )
-    taken = set(polygons.values)
-    parts = defaultdict(list)
-    for position, (name, shape) in enumerate(zip(polygons.values, polygons.shapes, strict=True), 1):
-        if name is None:
-            name = f"unnamed {position}" if source.field else str(position)
-            while name in taken:
-                name += "'"
-        parts[name].append(shape)
+    labels = [_labels(one, level) for one, level in zip(by_level, source.levels, strict=True)]
+    parts: dict[_Lineage, list[shapely.Geometry]] = defaultdict(list)
+    for lineage, shape in zip(zip(*labels, strict=True), polygons, strict=True):
+        for depth in range(1 if every_level else len(lineage), len(lineage) + 1):
+            parts[lineage[:depth]].append(shape)
+    first_seen = {lineage: position for position, lineage in enumerate(parts)}
+    lineages = sorted(
+        parts, key=lambda own: [first_seen.get(own[: n + 1], 0) for n in range(len(own))]
+    )
     shapes = np.empty(len(parts), object)
     shapes[:] = [
-        group[0] if len(group) == 1 else shapely.union_all(group) for group in parts.values()
+        parts[own][0] if len(parts[own]) == 1 else shapely.union_all(parts[own]) for own in lineages
     ]
+    names = _distinct_names(lineages)
 
-    notes = []
-    if source.field and (unnamed := polygons.values.count(None)):
+    notes = [
+        note(
+            "unnamed_zones",
+            f"{source.path.name}: {unnamed} of the polygons have no {level}. Each "
+            "is a zone of its own, called 'unnamed' with its position in the file.",
+            "Name them in the file.",
+        )
+        for one, level in zip(by_level, source.levels, strict=True)
+        if level and (unnamed := one.values.count(None))
+    ]
+    smallest = [n for n, own in enumerate(lineages) if len(own) == len(source.levels)]
+    if pair := overlapping_pair(shapes[smallest]):
+        first, second = (names[smallest[position]] for position in pair)
         notes.append(
             note(
-                "unnamed_zones",
-                f"{source.path.name}: {unnamed} of the polygons have no {source.field}. Each "
-                "is a zone of its own, called 'unnamed' with its position in the file.",
-                "Name them in the file.",
+                "zones_overlap",
+                f"{source.path.name}: some zones overlap, such as {first} and {second}.",
+                "Each counts all its own ground, so do not add them up.",
             )
         )
+    if len(smallest) == len(lineages):
+        return ZoneShapes(names, shapes, notes)
+    position_of = {own: position for position, own in enumerate(lineages)}
+    levels = [str(source.levels[len(own) - 1]) for own in lineages]
+    parents = [position_of.get(own[:-1], -1) for own in lineages]
+    return ZoneShapes(names, shapes, notes, levels, parents)
+
+
+def _labels(polygons: Polygons, level: str | None) -> list[str]:
+    taken, labels = set(polygons.values), []
+    for position, name in enumerate(polygons.values, 1):
+        if name is None:
+            name = f"unnamed {position}" if level else str(position)
+            while name in taken:
+                name += "'"
+        labels.append(name)
+    return labels
+
+
+def _distinct_names(lineages: Sequence[_Lineage]) -> list[str]:
+    """
+    >>> _distinct_names([("A",), ("A", "B"), ("A/B",), ("A/B", "C")])
+    ['A', 'A/B', "A/B'", "A/B'/C"]
+    """
+    names: dict[_Lineage, str] = {}
+    taken: set[str] = set()
+    for own in lineages:
+        name = f"{names[own[:-1]]}/{own[-1]}" if own[:-1] in names else "/".join(own)
+        while name in taken:
+            name += "'"
+        names[own] = name
+        taken.add(name)
+    return list(names.values())
+
+
+def overlapping_pair(shapes: Array) -> tuple[int, int] | None:
+    """The positions of two shapes that share more than a sliver."""
     first, second = shapely.STRtree(shapes).query(shapes, "intersects")
     first, second = first[first < second], second[first < second]
     shared = shapely.area(shapely.intersection(shapes[first], shapes[second]))
     areas = shapely.area(shapes)
-    overlaps = np.flatnonzero(shared > 0.001 * np.minimum(areas[first], areas[second]))
-    names = list(parts)
-    if len(overlaps):
-        notes.append(
-            note(
-                "zones_overlap",
-                f"{source.path.name}: some zones overlap, such as {names[first[overlaps[0]]]} "
-                f"and {names[second[overlaps[0]]]}.",
-                "Each counts all its own ground, so do not add them up.",
-            )
-        )
-    return ZoneShapes(names, shapes, notes)
+    found = np.flatnonzero(shared > 0.001 * np.minimum(areas[first], areas[second]))
+    return (int(first[found[0]]), int(second[found[0]])) if len(found) else None
 
 
 def _can_be_written(crs: str) -> bool:

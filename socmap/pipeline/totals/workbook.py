@@ -9,7 +9,9 @@ import pyproj
 
 from socmap.engine.cache import Draft
 from socmap.engine.workspace import Workspace
+from socmap.io.own_tables import read_own_table
 from socmap.io.tables.write_workbook import write_workbook
+from socmap.pipeline.totals.by_class import BY_CLASS
 from socmap.report.wording import unit
 
 _WORKBOOK = "results.xlsx"
@@ -36,6 +38,7 @@ def add_workbook(workspace: Workspace) -> None:
     results = workspace.results
     sites = results.sites if results.sites.empty else results.site_table()
     package, crs = results.files.get("totals.gpkg"), results.summary.get("sites_crs")
+    by_class = results.files.get(BY_CLASS)
     units = {name: unit(one.band.unit) for name, one in results.rasters.items() if "/" not in name}
     if sites.empty and not package:
         return
@@ -49,6 +52,8 @@ def add_workbook(workspace: Workspace) -> None:
                 for name, _ in pyogrio.list_layers(package)
             ]
             tables["Totals"] = _totals_with_units(pd.concat(parts, ignore_index=True))
+        if by_class:
+            tables["By land use"] = _totals_with_units(read_own_table(by_class))
         if not sites.empty:
             system = pyproj.CRS(crs)
             layers = {"cv0": unit("kg/m3")} | units
@@ -59,7 +64,7 @@ def add_workbook(workspace: Workspace) -> None:
         tables["Notes"] = pd.DataFrame(notes.items(), columns=["Column", "Meaning"])
         write_workbook(draft.path(_WORKBOOK), tables)
 
-    entry = workspace.cache.entry("workbook", [sites, package, crs, units], build)
+    entry = workspace.cache.entry("workbook", [sites, package, by_class, crs, units], build)
     results.files[_WORKBOOK] = entry.path(_WORKBOOK)
 
 

@@ -12,17 +12,22 @@ from socmap.engine.raster import Raster
 from socmap.grid import Grid, Window
 from socmap.io.zones import ZoneShapes
 from socmap.names import name_key
+from socmap.notices import Notice, caution
 from socmap.pipeline.classes import CLASS_MAPS, ClassLayer, Read
 from socmap.uncertainty.totals.lattice import Lattice
 from socmap.uncertainty.totals.sums import LayerCells, Membership, ZoneCells, ZoneSums, sum_zones
 
 WHOLE_MAP = "all"
-_USERS = "zone"
+USERS = "zone"
+CROSSED = "zone_by_land_use"
+_MOST_NUMBERED = 2**21
+"""What the keys of the sums can hold."""
 
 
 @dataclass(frozen=True)
 class Zoning:
-    """Zones are numbered from 0: the whole map, each land use, each soil, then the user's."""
+    """Zones are numbered from 0: the whole map, each land use, each soil, each land use within
+    each of the user's zones, and last the user's zones themselves."""
 
     mask: Raster
     class_maps: Mapping[str, ClassLayer]
@@ -40,19 +45,47 @@ class Zoning:
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        """Each zone's `zone` (a name that no other has), `kind`, and `block` of summation."""
+        """Each zone's `zone` (its name), `kind`, and `block` of summation.
+
+        A land use within a zone has the zone's name, and its own in `land_use`. Zones at several
+        levels also have `level` and `parent`.
+        """
         rows = [(WHOLE_MAP, WHOLE_MAP)]
         for kind in CLASS_MAPS:
             rows += [(f"{kind}:{name}", kind) for name in self._class_names(kind).values()]
-        ours = len(rows)
-        prefixes = tuple(f"{kind}:" for kind in (*CLASS_MAPS, _USERS))
-        for name in self.users.names:
-            clashes = name.casefold() == WHOLE_MAP or name.casefold().startswith(prefixes)
-            rows.append((f"{_USERS}:{name}" if clashes else name, _USERS))
-        sizes = np.append(np.full(ours, self.grid.cells), self.users.area_in_cells(self.grid))
-        blocks = self.lattice.block_for(sizes)
-        blocks[:ours] = self.lattice.block
-        return pd.DataFrame(rows, columns=["zone", "kind"]).assign(block=blocks)
+        ours = pd.DataFrame(rows, columns=["zone", "kind"]).assign(block=self.lattice.block)
+        if not self.users.names:
+            return ours
+        names = list(map(_unmistakable, self.users.names))
+        blocks = self.lattice.block_for(self.users.area_in_cells(self.grid))
+        users = pd.DataFrame({"zone": names, "kind": USERS, "block": blocks})
+        if self.users.levels:
+            users["level"] = self.users.levels
+            users["parent"] = [names[n] if n >= 0 else None for n in self.users.parents]
+        crossed = users.loc[users.index.repeat(len(self._crossed_uses))]
+        crossed = crossed.assign(kind=CROSSED, land_use=self._crossed_uses * len(users))
+        return pd.concat([one for one in (ours, crossed, users) if len(one)], ignore_index=True)
+
+    @cached_property
+    def _crossed_uses(self) -> list[str]:
+        return list(self._class_names("land_use").values()) if self._can_cross else []
+
+    @property
+    def _can_cross(self) -> bool:
+        classes = sum(len(self._class_names(kind)) for kind in CLASS_MAPS)
+        for_each_zone = 1 + len(self._class_names("land_use"))
+        return 1 + classes + for_each_zone * len(self.users.names) <= _MOST_NUMBERED
+
+    @property
+    def warnings(self) -> list[Notice]:
+        if self._can_cross:
+            return self.users.warnings
+        problem = (
+            f"The zones times the land uses come to over {_MOST_NUMBERED:,}, so "
+            "totals_by_class.csv has only the rows of the whole map."
+        )
+        remedy = "Merge classes with land_use.classes, or give fewer zones."
+        return [*self.users.warnings, caution("too_many_totals", problem, remedy)]
 
     @property
     def first_of_users(self) -> int:
@@ -99,12 +132,24 @@ class Zoning:
                 first += len(self._class_names(kind))
         zone, cell, coverage = self.users.coverage(self.grid.part(window))
         kept, index = mapped[cell], np.cumsum(mapped) - 1
-        memberships.append(Membership(first + zone[kept], index[cell[kept]], coverage[kept]))
+        zone, cell, coverage = zone[kept], index[cell[kept]], coverage[kept]
+        if uses := len(self._crossed_uses):
+            memberships.append(
+                Membership(first + zone * uses + cells.land_use[cell], cell, coverage)
+            )
+        memberships.append(Membership(self.first_of_users + zone, cell, coverage))
 
         layers = {name: _layer_cells(rasters, read) for name, rasters in targets.items()}
         blocks = self.table["block"].to_numpy()
         parts = [sum_zones(cells, members, blocks, layers) for members in memberships]
         return {name: ZoneSums.joined([part[name] for part in parts]) for name in layers}
+
+
+def _unmistakable(name: str) -> str:
+    """A user's zone must not pass for the whole map or a class."""
+    prefixes = tuple(f"{kind}:" for kind in (*CLASS_MAPS, USERS))
+    clashes = name.casefold() == WHOLE_MAP or name.casefold().startswith(prefixes)
+    return f"{USERS}:{name}" if clashes else name
 
 
 def _layer_cells(rasters: Mapping[str, Raster], read: Read) -> LayerCells:
