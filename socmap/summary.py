@@ -47,4 +47,5 @@ class Summary(TypedDict, total=False):
     totals: ByLayer
     design: Described
     soilgrids: Described
+    verdicts: Described
     credits: list[dict[str, Any]]

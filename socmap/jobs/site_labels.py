@@ -38,7 +38,7 @@ def one_spelling(labels: pd.Series) -> pd.Series:
 
 def sites_in_zones(zones: Zones, sites: pd.DataFrame, crs: str) -> dict[str, np.ndarray]:
     """For each zone that has sites, which rows of `sites` it covers. Zones may overlap."""
-    read = read_zones(zones, crs)
+    read = read_zones(zones, crs, every_level=True)
     points = shapely.STRtree(shapely.points(sites[["x", "y"]].to_numpy(float)))
     zone, site = points.query(read.shapes, predicate="intersects")
     return {

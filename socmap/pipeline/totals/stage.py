@@ -22,6 +22,7 @@ from socmap.monitoring.accounting import CO2_PER_CARBON
 from socmap.notices import Notice, caution, note
 from socmap.pipeline.classes import CLASS_MAPS
 from socmap.pipeline.maps import MappedTarget
+from socmap.pipeline.totals.by_class import BY_CLASS, without_crossed, write_totals_by_class
 from socmap.pipeline.totals.cautions import total_cautions
 from socmap.pipeline.totals.zoning import Zoning
 from socmap.uncertainty.totals.next_sites import sd_after_sampling
@@ -36,13 +37,13 @@ from socmap.uncertainty.totals.variance import (
 
 _MAPPED_SHARE_WORTH_A_WARNING = 0.95
 _CANDIDATES = 2000
-_FILES = ("totals.csv", "totals.gpkg", "next_sites.csv", "next_sites.gpkg")
+_FILES = ("totals.csv", "totals.gpkg", "next_sites.csv", "next_sites.gpkg", BY_CLASS)
 
 
 def run_totals(workspace: Workspace, config: Config, mapped: Sequence[MappedTarget]) -> None:
     """Each target's table is cached by itself, so that a new target sums no other again."""
     results, reader = workspace.results, mapped[0].known
-    zones = cache(partial(read_zones, config.zones, reader.cells.grid.crs))
+    zones = cache(partial(read_zones, config.zones, reader.cells.grid.crs, every_level=True))
 
     def zoning(one: MappedTarget) -> Zoning:
         return Zoning(one.known.cells.mask, reader.class_maps, zones())
@@ -91,7 +92,7 @@ def _save_totals(
     blocks = zoning.table["block"].to_numpy()
     totals = zone_totals(sums, blocks, spatial, model.density_error[1], losses)
     table, summary = _zone_table(zoning, one, totals), _summary(one, totals.loc[0])
-    warnings = zoning.users.warnings + _unmapped_zones(config, table)
+    warnings = zoning.warnings + _unmapped_zones(config, table)
     if new_sites and spatial:
         summary["next_sites"] = _write_next_sites(
             draft, one, spatial, sums, totals.loc[0], new_sites
@@ -120,6 +121,7 @@ def _write(
             table[column] = limits[part]
     for target, entry in zip(targets, entries, strict=True):
         whole_map = tables[target.name].loc[0].drop(["zone", "layer", "kind", "mapped_share"])
+        whole_map = whole_map.drop(["level", "parent"], errors="ignore")
         shown = [name for name in whole_map.index if target.sums_to_tonnes or name[-2:] != "_t"]
         summary[target.name] = whole_map[shown].to_dict() | entry.load("summary")
     draft.save("summary", summary)
@@ -127,9 +129,11 @@ def _write(
     # A zone's stocks stand together, and each property follows them.
     rows = [pd.concat(stocks.values()).sort_index(kind="stable")] if stocks else []
     rows += [tables[target.name] for target in targets if not target.sums_to_tonnes]
-    write_table(pd.concat(rows), draft.path("totals.csv"))
+    write_table(without_crossed(pd.concat(rows)), draft.path("totals.csv"))
     # Classes are shown by their own rasters; tracing those would take longer than the run.
     zones = zoning()
+    write_totals_by_class(pd.concat(rows), zones, draft.path(BY_CLASS))
+    tables = {name: without_crossed(table) for name, table in tables.items()}
     shapes = np.full(len(zones.table), None)
     shapes[0] = shapely.box(*zones.grid.bounds)
     shapes[zones.first_of_users :] = zones.users.shapes
@@ -185,6 +189,7 @@ def _zone_table(zoning: Zoning, one: MappedTarget, totals: pd.DataFrame) -> pd.D
             "total_if_rock_t": totals["if_rock_kg"] / 1000,
         }
     )
+    table = table.join(zones.filter(["level", "parent"]))
     if not one.target.sums_to_tonnes:
         table[[name for name in table if name.endswith("_t")]] = np.nan
     return table
