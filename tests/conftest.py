@@ -43,6 +43,14 @@ def finished_run(catchment, tmp_path_factory):
     return socmap.run(config, output=tmp_path_factory.mktemp("run"))
 
 
+@pytest.fixture(scope="session")
+def farms_run(catchment, tmp_path_factory):
+    """A quick run of that catchment, tiled by farms with awkward names and two fields each."""
+    from tests.support.farms import run_with_farms
+
+    return run_with_farms(catchment, tmp_path_factory.mktemp("farms"))
+
+
 @pytest.fixture(autouse=True)
 def only_loopback(monkeypatch):
     """A command from the manual that is run without a mirror fails before it connects."""

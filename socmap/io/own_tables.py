@@ -10,13 +10,12 @@ _NAMES = ("site", "zone", "land_use", "soil", "layer", "level", "parent", "unit"
 
 
 def read_own_table(path: Path) -> pd.DataFrame:
-    """Names such as `007` and `NA` stay text, and numbers keep every digit."""
+    """Names such as `007` and `NA` stay text."""
     table = pd.read_csv(
         path,
         dtype=dict.fromkeys(_NAMES, object),
         keep_default_na=False,
         na_values=[""],
-        float_precision="round_trip",
     )
     names = [name for name in _NAMES if name in table]
     return table.assign(**{name: table[name].map(_as_given, "ignore") for name in names})

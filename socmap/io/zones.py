@@ -24,6 +24,8 @@ from socmap.notices import Notice, note
 MOST_ZONES = 200_000
 _SLIVER = 1e-9
 """A share of a cell this small is rounding along a shared edge."""
+_CRACK = 0.01
+"""Half the widest gap between the parts of a zone that is closed, in metres or feet."""
 _Lineage = tuple[str, ...]
 """A zone's own name, after those of the zones that it is a part of."""
 
@@ -93,6 +95,8 @@ def read_zones(source: Zones | None, crs: str, every_level: bool = False) -> Zon
     shapes[:] = [
         parts[own][0] if len(parts[own]) == 1 else shapely.union_all(parts[own]) for own in lineages
     ]
+    are_wholes = np.array([len(own) < len(source.levels) for own in lineages], bool)
+    shapes[are_wholes] = _without_cracks(shapes[are_wholes], crs)
     names = _distinct_names(lineages)
 
     notes = [
@@ -121,6 +125,14 @@ def read_zones(source: Zones | None, crs: str, every_level: bool = False) -> Zon
     levels = [str(source.levels[len(own) - 1]) for own in lineages]
     parents = [position_of.get(own[:-1], -1) for own in lineages]
     return ZoneShapes(names, shapes, notes, levels, parents)
+
+
+def _without_cracks(shapes: Array, crs: str) -> Array:
+    """A shared edge bends a little differently in each polygon when they are reprojected."""
+    if pyproj.CRS(crs).is_geographic:
+        return shapes
+    widened = shapely.buffer(shapes, _CRACK, join_style="mitre")
+    return shapely.buffer(widened, -_CRACK, join_style="mitre")
 
 
 def _labels(polygons: Polygons, level: str | None) -> list[str]:

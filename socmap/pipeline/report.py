@@ -1,4 +1,4 @@
-"""Stage `report`: report.html, its figures for print, and the workbook."""
+"""Stage `report`: report.html, its figures for print, map.html and the workbook."""
 
 from functools import lru_cache
 from pathlib import Path
@@ -13,6 +13,7 @@ from socmap.engine.keys import paths_in
 from socmap.engine.workspace import RunRecord, Workspace
 from socmap.io.files import plain
 from socmap.io.lookups import read_lookup
+from socmap.pipeline.map_page import add_map_page, read_totals
 from socmap.pipeline.open_data import record_open_data
 from socmap.pipeline.overviews import mapped_frame, overview
 from socmap.pipeline.totals.workbook import add_workbook
@@ -33,6 +34,7 @@ def run_report(workspace: Workspace, config: Config, survey: Survey | None) -> N
     def build(draft: Draft) -> None:
         # A run that finds its report in the cache never imports the drawing code.
         from socmap.report.page import render_report
+        from socmap.report.verdicts import recorded_verdicts
 
         layers = [*summary.get("stock", {}).get("layers", ()), *summary.get("properties", ())]
         lookup = files.get("lookup.csv")
@@ -41,20 +43,23 @@ def run_report(workspace: Workspace, config: Config, survey: Survey | None) -> N
             summary=summary,
             overview=lru_cache(4)(lambda name: overview(results.rasters[name], frame)),
             sites=sites,
-            totals=_read_layers(files.get("totals.gpkg"), layers),
-            next_sites=_read_layers(files.get("next_sites.gpkg"), ["next_sites"]),
+            totals=read_totals(files.get("totals.gpkg")),
+            next_sites=_read_points(files.get("next_sites.gpkg")),
             lookup=read_lookup(lookup, config.depth.formula) if lookup else None,
             survey=survey,
         )
         for name, text in render_report(run).items():
             draft.path(name).write_bytes(text.encode(errors="replace"))
+        draft.save("verdicts", recorded_verdicts(run))
 
     profiles = survey and [survey.sites, survey.horizons]
     entry = workspace.cache.entry(
         "report", [summary, results.rasters, sites, files, profiles], build
     )
-    for name in entry.checksums:
-        results.files[f"figures/{name}" if name.endswith(".svg") else name] = entry.path(name)
+    for name in [name for name in entry.checksums if name != "verdicts.json"]:
+        results.files[name if name == "report.html" else f"figures/{name}"] = entry.path(name)
+    results.summary["verdicts"] = entry.load("verdicts")
+    add_map_page(workspace, config.title)
     add_workbook(workspace)
 
 
@@ -81,8 +86,5 @@ def _by_name(value: Any, paths: list[str]) -> Any:
     return value
 
 
-def _read_layers(path: Path | None, layers: list[str]) -> pd.DataFrame:
-    if path is None:
-        return pd.DataFrame()
-    tables = [pd.DataFrame(pyogrio.read_dataframe(path, layer=layer)) for layer in layers]
-    return pd.concat(tables, ignore_index=True)
+def _read_points(path: Path | None) -> pd.DataFrame:
+    return pd.DataFrame(pyogrio.read_dataframe(path) if path else None)

@@ -1,10 +1,12 @@
 """The colours of each raster, which the report and the QGIS styles share."""
 
+import math
 from collections.abc import Mapping
 
 import matplotlib
 import numpy as np
 from matplotlib.colors import hsv_to_rgb, to_hex
+from matplotlib.ticker import MaxNLocator
 
 from socmap.arrays import FloatArray
 from socmap.map_roles import MapRole
@@ -12,6 +14,7 @@ from socmap.map_roles import MapRole
 INK, GREY, FAINT = "#1f2a30", "#66727a", "#e3e7e9"
 BLUE, ORANGE = "#0072b2", "#d55e00"
 
+_MOST_STEPS = 9
 _ERROR_PARTS = ("sd", "rmse", "rmse_pct")
 # Paul Tol's muted and light schemes, which stay distinct for colour-blind readers.
 _LIKE_VEGETATION = ("#117733", "#ddcc77", "#999933", "#bbcc33")
@@ -54,6 +57,20 @@ def stretch(values: FloatArray) -> tuple[float, float]:
         if high - low > 1e-5 * abs(high):
             return float(low), float(high)
     return (float(low - 0.1 * abs(low)), float(low + 0.1 * abs(low))) if low else (0.0, 1.0)
+
+
+def round_steps(low: float, high: float) -> list[float]:
+    """Steps of 1, 2 or 5 times a power of ten that span the range.
+
+    >>> round_steps(22.319944, 61.7), round_steps(-0.013, 0.02)[:3]
+    ([20.0, 25.0, 30.0, 35.0, 40.0, 45.0, 50.0, 55.0, 60.0, 65.0], [-0.015, -0.01, -0.005])
+    """
+    values = MaxNLocator(_MOST_STEPS, steps=[1, 2, 5, 10]).tick_values(low, high)
+    return [round(float(value), step_decimals(values[1] - values[0])) + 0.0 for value in values]
+
+
+def step_decimals(step: float) -> int:
+    return max(0, -math.floor(math.log10(1.001 * step)))
 
 
 def class_colours(classes: Mapping[int, str]) -> dict[str, str]:

@@ -13,6 +13,7 @@ from socmap.report.run_view import RunView
 from socmap.report.wording import number, percent, unit
 
 _MOST_CLASSES_IN_A_LEGEND = 30
+_MOST_NAMED, _LONGEST_NAME = 12, 14
 _CLASS_MAPS = {"covariates/land_use": "Land use", "covariates/soil": "Soil"}
 
 
@@ -29,7 +30,7 @@ class Panel:
     """What the numbers on it stand for, which the page's tables give."""
 
     def for_print(self) -> str:
-        return self.image.for_print(self.title, self.caption, self.legend, self.numbered)
+        return self.image.for_print(self.title, self.legend, self.numbered)
 
 
 def map_panels(run: RunView) -> Iterator[Panel]:
@@ -66,9 +67,16 @@ def value_map(run: RunView, name: str, limits: tuple[float, float] | None = None
 
 def zones_panel(run: RunView, zones: pd.DataFrame) -> Panel:
     drawn = value_map(run, run.results[0])
-    drawn.draw_zones(list(zones["geometry"]))
-    caption = f"{run.title(run.results[0])}. The numbers are those of the report's tables."
-    return Panel("zones", "Zones", Drawing(drawn.figure), caption, numbered=list(zones["name"]))
+    shapes, names = list(zones["geometry"]), list(zones["name"])
+    caption = f"{run.title(run.results[0])}."
+    # A zone's label would fall on one of its parts, so the largest zones alone are named.
+    tops = [name if depth == 0 else "" for name, depth in zip(names, zones["depth"], strict=True)]
+    if sum(map(bool, tops)) <= _MOST_NAMED and max(map(len, tops)) <= _LONGEST_NAME:
+        drawn.draw_zones(shapes, tops)
+        return Panel("zones", "Zones", Drawing(drawn.figure), caption)
+    drawn.draw_zones(shapes, [str(number) for number in range(1, len(names) + 1)])
+    caption += " The numbers are those of the report's tables."
+    return Panel("zones", "Zones", Drawing(drawn.figure), caption, numbered=names)
 
 
 def next_sites_panel(run: RunView) -> Panel:

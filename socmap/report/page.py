@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from typing import Any
 
 import jinja2
-import pandas as pd
 
 from socmap.messages import counted
 from socmap.notices import LEVELS
@@ -15,13 +14,13 @@ from socmap.report.figures.drivers import drivers_view
 from socmap.report.figures.models import validation_figure, variogram_figure
 from socmap.report.map_panels import map_panels, next_sites_panel, zones_panel
 from socmap.report.methods_text import cell_size, crs_name, methods_paragraphs
+from socmap.report.references import references_for
 from socmap.report.run_view import RunView
 from socmap.report.site_account import account_for_rows, account_for_sites
 from socmap.report.trust import layer_verdicts, run_verdicts
+from socmap.report.zone_lists import listed_zones
 
-MOST_ZONES_LISTED = 30
 MOST_NAMES_LISTED = 20_000
-_ZONE_KINDS = {"zone": "Zones", "land_use": "Land use", "soil": "Soil"}
 _FILTERS = (
     *(wording.number, wording.fixed, wording.large, wording.percent, wording.unit),
     *(wording.name_of, wording.sentence_case, wording.depths, wording.layer_title, counted),
@@ -36,7 +35,8 @@ def template(name: str) -> jinja2.Template:
 
 def render_report(run: RunView) -> dict[str, str]:
     """The page, and each of its figures for print, by file name."""
-    zones = _listed_zones(run)
+    zones = listed_zones(run)
+    methods = methods_paragraphs(run)
     with report_style():
         figures = _figures(run, zones)
     page = template("report.html").render(
@@ -52,25 +52,32 @@ def render_report(run: RunView) -> dict[str, str]:
         variance_shares=model_parts.variance_shares(run),
         site_groups=account_for_sites(run),
         row_groups=account_for_rows(run),
-        methods=methods_paragraphs(run),
+        methods=methods,
+        references=references_for(methods),
         most_names=MOST_NAMES_LISTED,
         **figures,
     )
-    prints = {f"{name}.svg": text for name, text in _for_print(run, figures)}
-    return {"report.html": page, **prints}
+    prints = list(_for_print(run, figures))
+    captions = [f"{name}.svg\n{caption}\n" for name, caption, _ in prints]
+    files = {f"{name}.svg": text for name, _, text in prints}
+    return {"report.html": page, **files, "captions.txt": "\n".join(captions)}
 
 
-def _for_print(run: RunView, figures: dict[str, Any]) -> Iterator[tuple[str, str]]:
+def _for_print(run: RunView, figures: dict[str, Any]) -> Iterator[tuple[str, str, str]]:
+    """Each figure's name, its caption, and the figure. A journal sets the caption itself."""
     for panel in filter(None, [*figures["maps"], figures["zones_map"], figures["next_sites_map"]]):
-        yield panel.name, panel.for_print()
-    for layer, drawing in figures["tested"].items():
-        yield f"validation_{layer}", drawing.for_print(f"{run.title(layer)}: held-out sites")
+        yield panel.name, f"{panel.title}. {panel.caption}".strip(), panel.for_print()
+    drawings = [
+        (f"validation_{layer}", f"{run.title(layer)}: held-out sites", drawing)
+        for layer, drawing in figures["tested"].items()
+    ]
     if drivers := figures["drivers"]:
-        yield "drivers", drivers["image"].for_print(f"{drivers['title']}: what drives the map")
-    if variograms := figures["variograms"]:
-        yield "variograms", variograms.for_print("Variograms")
-    if curves := figures["depth_curves"]:
-        yield "depth_functions", curves.for_print("Carbon with depth")
+        drawings.append(("drivers", f"{drivers['title']}: what drives the map", drivers["image"]))
+    drawings.append(("variograms", "Variograms", figures["variograms"]))
+    drawings.append(("depth_functions", "Carbon with depth", figures["depth_curves"]))
+    for name, title, drawing in drawings:
+        if drawing:
+            yield name, f"{title}.", drawing.for_print(title)
 
 
 def _figures(run: RunView, zones: list[dict[str, Any]]) -> dict[str, Any]:
@@ -80,7 +87,7 @@ def _figures(run: RunView, zones: list[dict[str, Any]]) -> dict[str, Any]:
         if layer in (*run.drawn, run.surface) and len(sites := run.held_out(layer))
     }
     variograms = model_parts.variograms(run)
-    outlined = next((kind["layers"][run.results[0]] for kind in zones if kind["is_numbered"]), None)
+    outlined = next((kind["layers"][run.results[0]] for kind in zones if kind["is_users"]), None)
     return {
         "maps": list(map_panels(run)),
         "tested": tested,
@@ -97,24 +104,3 @@ def _depth_curves(run: RunView) -> Drawing | None:
         return None
     profiles = run.survey.sites[run.survey.sites["sampled_to_m"] > run.survey.surface_m[1]]
     return Drawing(depth_figure(run.survey.horizons, profiles, run.lookup))
-
-
-def _listed_zones(run: RunView) -> list[dict[str, Any]]:
-    """For each kind of zone, each layer's rows: the largest zones only, in their own order."""
-    kinds = []
-    for kind, title in _ZONE_KINDS.items() if len(run.totals) else ():
-        rows = run.totals[run.totals["kind"] == kind]
-        first = rows[rows["layer"] == run.results[0]]
-        shown = rows[rows["zone"].isin(first.nlargest(MOST_ZONES_LISTED, "area_ha")["zone"])]
-        shown = shown.assign(name=shown["zone"].str.removeprefix(f"{kind}:"))
-        if len(first):
-            layers: dict[Any, pd.DataFrame] = dict(list(shown.groupby("layer")))
-            kinds.append(
-                {
-                    "title": title,
-                    "count": len(first),
-                    "is_numbered": kind == "zone",
-                    "layers": layers,
-                }
-            )
-    return kinds

@@ -18,6 +18,11 @@ MOST_DRAWN = 6
 """Of the stocks, and again of the properties."""
 
 
+def measured_column(target: MapRole) -> str:
+    """Of sites.csv, where a stock's own name is taken by its modelled value."""
+    return f"{target.name}_measured" if target.sums_to_tonnes else target.name
+
+
 @dataclass(frozen=True)
 class Overview:
     """A map thinned to the size of a figure."""
@@ -89,7 +94,7 @@ class RunView:
         return str(facts["title"] + depths)
 
     def measured_column(self, layer: str) -> str:
-        return f"{layer}_measured" if layer in self.stocks else layer
+        return measured_column(self.roles[layer])
 
     def has_map(self, name: str) -> bool:
         return name in self.summary["maps"]

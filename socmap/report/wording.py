@@ -84,6 +84,16 @@ def distance(metres: float) -> str:
     return f"{rounded / 1000:,g} km" if rounded >= 1000 else f"{rounded:g} m"
 
 
+def round_length(longest_m: float) -> float:
+    """The longest of 1, 2 and 5 times a power of ten that fits.
+
+    >>> round_length(4900), round_length(100)
+    (2000.0, 100.0)
+    """
+    power = 10.0 ** math.floor(math.log10(longest_m))
+    return max(step * power for step in (1, 2, 5) if step * power <= longest_m or step == 1)
+
+
 def unit(name: str) -> str:
     return _UNITS.get(name, name)
 

@@ -10,7 +10,10 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
+from socmap.depth.lookup import Lookup
+from socmap.depth.lookup_table import complete_table
 from socmap.report.colours import class_colours
+from socmap.report.figures.depth import depth_figure
 from socmap.report.figures.drawing import Drawing, report_style
 from socmap.report.figures.maps import MapFigure
 from socmap.report.figures.scales import draw_scale
@@ -89,9 +92,9 @@ def test_in_print_classes_have_their_colours_and_names_stay_text(count):
     classes = {0: "<b>&土\x07", **{code: f"soil {code}" for code in range(1, count)}}
     drawn, colours = MapFigure(overview([[0, count - 1]], classes)), class_colours(classes)
     drawn.draw_classes(colours)
-    [(cells, _)], texts = printed(drawn, "</svg>", "", colours)
+    [(cells, _)], texts = printed(drawn, "</svg>", colours)
     assert matplotlib.colors.to_hex(cells[0, -1] / 255) == colours[classes[count - 1]]
-    assert {"</svg>", "<b>&土\ufffd"} <= set(dict(texts))
+    assert ("<b>&土\ufffd" in dict(texts), "</svg>" in dict(texts)) == (True, False)
 
 
 def test_a_charts_numbers_stand_at_their_values():
@@ -129,3 +132,15 @@ def test_the_users_matplotlib_settings_change_nothing():
     with matplotlib.rc_context({"text.usetex": True, "image.origin": "lower"}):
         changed = image()
     assert changed == image()
+
+
+def test_the_curve_for_any_class_is_drawn_over_every_profile_that_it_stands_for():
+    sites = pd.DataFrame(
+        {"site": list("abcde"), "land_use": [*["forest"] * 4, "rare"], "cv0": 20.0}
+    )
+    horizons = sites[["site"]].assign(top_m=0.0, bottom_m=0.3, soc_pct=1.0, cv_kg_m3=10.0)
+    rows = {"land_use": ["*", "forest"], "soil": "*", "shape": "exponential", "k": [2.0, 3.0]}
+    sites = sites.assign(soil=None, sampled_to_m=0.3, rock_m=np.nan)
+    general, forest = depth_figure(horizons, sites, Lookup(complete_table(pd.DataFrame(rows)))).axes
+    assert general.get_title("left") == "any class\nexponential, n = 5"
+    assert [len(axes.collections[0].get_paths()) for axes in (general, forest)] == [5, 4]

@@ -95,7 +95,7 @@ def test_scores_zones_and_settings_are_those_of_the_run(finished_run, page):
 
 
 def test_nothing_is_outside_the_file_and_no_folder_is_named(finished_run, catchment, page):
-    anchors = {f"#{name}" for name in page.sections}
+    anchors = {f"#{name}" for name in page.sections} | {"map.html"}
     assert [a for a in page.addresses if not a.startswith("data:") and a not in anchors] == []
     assert "script" not in page.tags
     for folder in (catchment.parent, finished_run.folder):
@@ -151,9 +151,28 @@ def test_each_figure_of_the_page_is_saved_for_print(finished_run, awkward):
         files = {path.stem: ElementTree.parse(path) for path in folder.glob("figures/*.svg")}
         assert len(files) == Page(folder).source.count("<img ")
         words = {name: [t.text for t in tree.findall(".//{*}text")] for name, tree in files.items()}
-        assert "Stock, 0–30 cm" in words["map_stock_0-30cm"]
+        assert "Stock, 0–30 cm" not in words["map_stock_0-30cm"]
+        captions = (folder / "figures" / "captions.txt").read_text("utf-8")
+        assert "map_stock_0-30cm.svg\nStock, 0–30 cm. Cells run from" in captions
+        assert all(f"{name}.svg" in captions for name in files)
     assert {"501,000", "6,799,000", MARKUP, MATHS} <= set(words["land_use"])
     assert any(text.endswith(f": {MARKUP}") for text in words["zones"])
+
+
+def test_zones_are_listed_in_the_order_of_their_names(awkward):
+    names = re.findall(r'class="number">\d+</span> ([^<]+)', Page(awkward.folder).source)[:30]
+    numbers = [int(name) for name in names if name.isdecimal()]
+    assert (len(numbers), numbers) == (29, sorted(numbers))
+
+
+def test_the_references_are_those_of_the_methods_used(page, awkward):
+    cited = re.findall(r"([A-Z]\w+)(?: et al\.| and \w+) \(?(\d{4})", page.text("methods"))
+    works = re.findall(r"<li>(.*?)</li>", page.source.split('class="references"')[1])
+    assert len(cited) > 1
+    for author, year in cited:
+        assert any(work.startswith(author) and f"({year})" in work for work in works)
+    assert "Geurts" in page.text("methods")
+    assert "Geurts" not in Page(awkward.folder).text("methods")
 
 
 def test_the_workbook_has_the_tables_with_their_units(finished_run, awkward):

@@ -1,6 +1,8 @@
 """Reading report.html back, as a browser would."""
 
+import base64
 import re
+import zlib
 from html.parser import HTMLParser
 
 
@@ -35,3 +37,11 @@ class Page(HTMLParser):
         table = self.source.split('id="site-account"')[1].split("</table>")[0]
         rows = re.findall(r"<summary>(.*?)</summary>\s*<p>(.*?)</p>.*?<td>(.*?)<", table, re.DOTALL)
         return {fate: (sites.split(", "), int(n.replace(",", ""))) for fate, sites, n in rows}
+
+
+def unpacked_text(path):
+    """What map.html says: its markup, and its packed tables. Cells and scripts are left out."""
+    source = path.read_text("utf-8")
+    packed = re.findall(r'id="packed-(?:about|sites|zones)">([^<]*)<', source)
+    tables = [zlib.decompress(base64.b64decode(text)).decode() for text in packed]
+    return "".join([source.partition("<script")[0], *tables])

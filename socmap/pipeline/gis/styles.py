@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
-from matplotlib.ticker import MaxNLocator
 
 from socmap.engine.raster import Raster
 from socmap.io.rasters.qgis_styles import (
@@ -15,11 +14,17 @@ from socmap.io.rasters.qgis_styles import (
     write_ramp_style,
 )
 from socmap.map_roles import MapRole
-from socmap.report.colours import class_colours, scale_colours, scale_name, stretch
+from socmap.report.colours import (
+    class_colours,
+    round_steps,
+    scale_colours,
+    scale_name,
+    step_decimals,
+    stretch,
+)
 from socmap.report.wording import fixed, unit
 
 _CELLS_FOR_A_STRETCH = 256
-_MOST_STEPS = 9
 _AFTER_A_NUMBER = {"1": "", "": "", "degree": "°", "1/m": " m⁻¹"}
 
 
@@ -43,29 +48,20 @@ def write_style(
     write_ramp_style(style, list(map(Stop, values, colours, _labels(values, raster))))
 
 
-def round_steps(low: float, high: float) -> list[float]:
-    """Steps of 1, 2 or 5 times a power of ten that span the range.
-
-    >>> round_steps(22.319944, 61.7), round_steps(-0.013, 0.02)[:3]
-    ([20.0, 25.0, 30.0, 35.0, 40.0, 45.0, 50.0, 55.0, 60.0, 65.0], [-0.015, -0.01, -0.005])
-    """
-    values = MaxNLocator(_MOST_STEPS, steps=[1, 2, 5, 10]).tick_values(low, high)
-    return [round(float(value), _decimals(values[1] - values[0])) + 0.0 for value in values]
-
-
-def _decimals(step: float) -> int:
-    return max(0, -math.floor(math.log10(1.001 * step)))
-
-
 def _on_one_scale(name: str, roles: Mapping[str, MapRole]) -> list[str]:
     """On scales of their own, the two limits of an interval would look alike."""
     limits = {file: role.name for file, role in roles.items() if role.part in ("q05", "q95")}
     return [file for file in limits if limits[file] == limits.get(name)] or [name]
 
 
+def amounts(values: list[float], unit_name: str) -> list[str]:
+    """Evenly spaced values, as a legend gives them."""
+    suffix = _AFTER_A_NUMBER.get(unit_name, f" {unit(unit_name)}")
+    return [fixed(value, step_decimals(values[1] - values[0])) + suffix for value in values]
+
+
 def _labels(values: list[float], raster: Raster) -> list[str]:
-    suffix = _AFTER_A_NUMBER.get(raster.band.unit, f" {unit(raster.band.unit)}")
-    labels = [fixed(value, _decimals(values[1] - values[0])) + suffix for value in values]
+    labels = amounts(values, raster.band.unit)
     if raster.statistics.get("minimum", math.inf) < values[0]:
         labels[0] = f"≤ {labels[0]}"
     if raster.statistics.get("maximum", -math.inf) > values[-1]:

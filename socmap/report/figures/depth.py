@@ -8,11 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from socmap.arrays import FloatArray
+from socmap.arrays import BoolArray, FloatArray
+from socmap.depth.fitting.fit import find_organic
 from socmap.depth.fitting.layered_profiles import layer_edges, sum_into_layers
 from socmap.depth.integrals import layer_integrals
 from socmap.depth.lookup import Lookup
-from socmap.depth.lookup_table import ANY, uncertain_coefficients
+from socmap.depth.lookup_table import ANY, ClassRows, uncertain_coefficients
 from socmap.report.figures.scales import draw_scale
 
 MAX_PANELS = 12
@@ -40,12 +41,17 @@ def depth_figure(horizons: pd.DataFrame, sites: pd.DataFrame, lookup: Lookup) ->
         lines, columns, left=0.7 / width_in, right=1 - 0.15 / width_in, wspace=0.1, hspace=0.5,
         bottom=0.55 / height_in, top=1 - 0.95 / height_in,
     )  # fmt: skip
+    soils = sites.reindex(columns=["site", "soil"]).astype(object)
+    is_mineral = ~soils["soil"].isin(find_organic(horizons, soils)[1]).to_numpy()
     panels = [figure.add_subplot(grid[position]) for position in range(len(drawn))]
     for axes, own in zip(panels, drawn, strict=True):
         own_rows = np.flatnonzero(curve_of_row == own)
-        _draw_profiles(axes, horizons, sites[curve == own], depth_m)
+        # A curve for any class is fitted to all mineral soils, though only rare classes use it.
+        fitted_to = _in_classes_of(lookup.table.iloc[own_rows], sites) & is_mineral
+        members = sites[(curve == own) | fitted_to]
+        _draw_profiles(axes, horizons, members, depth_m)
         _draw_curve(axes, lookup, int(own_rows[0]), depth_m)
-        title = _title(lookup.table.iloc[own_rows], int(np.sum(curve == own)))
+        title = _title(lookup.table.iloc[own_rows], len(members))
         axes.set_title(title, fontsize=9, parse_math=False)
     widest = max(np.max(np.asarray(axes.lines[-1].get_xdata())[5:]) for axes in panels)
     for position, axes in enumerate(panels):
@@ -56,6 +62,10 @@ def depth_figure(horizons: pd.DataFrame, sites: pd.DataFrame, lookup: Lookup) ->
     handles, labels = panels[0].get_legend_handles_labels()
     figure.legend(handles, labels, loc="upper center", ncols=4, frameon=False, fontsize=8)
     return figure
+
+
+def _in_classes_of(rows: pd.DataFrame, sites: pd.DataFrame) -> BoolArray:
+    return ClassRows(rows["land_use"], rows["soil"]).rows_of(sites) >= 0
 
 
 def _draw_profiles(axes: Axes, horizons: pd.DataFrame, sites: pd.DataFrame, depth_m: float) -> None:

@@ -167,23 +167,22 @@ class Drawing:
     def for_print(
         self,
         title: str,
-        caption: str = "",
         legend: Mapping[str, str] | None = None,
         numbered: Sequence[str] = (),
     ) -> str:
-        """With the words that the page sets round it. `legend` has each class's colour."""
+        """With its key. The title is not drawn, and `legend` has each class's colour."""
         notes: list[tuple[str, str | None]] = []
         for name, colour in (legend or {}).items():
             first, *rest = self._wrapped(name, 7.5) or [""]
             notes += [(first, colour), *((line, "none") for line in rest)]
-        for text in (*(f"{n}: {name}" for n, name in enumerate(numbered, 1)), caption):
-            notes += [(line, None) for line in self._wrapped(text, 7)]
-        return self._svg(True, self._wrapped(title, 10.5), notes)
+        for number, name in enumerate(numbered, 1):
+            notes += [(line, None) for line in self._wrapped(f"{number}: {name}", 7)]
+        return self._svg(True, title, notes)
 
     def _wrapped(self, text: str, size_pt: float) -> list[str]:
         return textwrap.wrap(text, int((self._size[0] - 16) / (_LETTER_WIDTH * size_pt)))
 
-    def _svg(self, is_print: bool, title: Sequence[str] = (), notes: Sequence[Any] = ()) -> str:
+    def _svg(self, is_print: bool, title: str = "", notes: Sequence[Any] = ()) -> str:
         images = [
             (*cells.box, cells.for_print if is_print else cells.for_page) for cells in self._cells
         ]

@@ -21,7 +21,7 @@ from socmap.report.colours import GREY, INK
 from socmap.report.figures.scales import round_ticks
 from socmap.report.methods_text import crs_name
 from socmap.report.run_view import Overview
-from socmap.report.wording import distance, fixed
+from socmap.report.wording import distance, fixed, round_length
 
 _WIDTH_IN, _FOOT_IN, _MARGIN_IN, _LABELS_IN = 4.2, 0.86, 0.06, 0.2
 _BAR_LEFT_IN, _BAR_WIDTH_IN, _BAR_BOTTOM_IN, _BAR_TOP_IN = 0.3, 2.1, 0.35, 0.44
@@ -108,18 +108,17 @@ class MapFigure:
         for rank, x, y in sites[["rank", "x", "y"]].to_numpy() if is_few else ():
             self.axes.text(x, y, f"{rank:.0f}", size=6, ha="center", va="center_baseline")
 
-    def draw_zones(self, shapes: Sequence[shapely.Geometry]) -> None:
-        """Outlined, and numbered from 1."""
+    def draw_zones(self, shapes: Sequence[shapely.Geometry], labels: Sequence[str]) -> None:
         west, _, east, _ = bounds = self._overview.bounds
         simple = shapely.simplify(np.array(shapes, dtype=object), (east - west) / 1500)
         rings = [shapely.get_coordinates(r) for r in shapely.get_rings(shapely.get_parts(simple))]
         self.axes.add_collection(LineCollection(rings, colors="white", linewidths=1.6))
         self.axes.add_collection(LineCollection(rings, colors=INK, linewidths=0.6))
-        for number, shape in enumerate(shapely.clip_by_rect(simple, *bounds), 1):
-            if not shape.is_empty:
+        for label, shape in zip(labels, shapely.clip_by_rect(simple, *bounds), strict=True):
+            if label and not shape.is_empty:
                 middle = shape.point_on_surface()
                 style = {"ha": "center", "va": "center", "weight": "bold", "path_effects": _HALO}
-                self.axes.text(middle.x, middle.y, str(number), style)
+                self.axes.text(middle.x, middle.y, label, style)
 
     def _show(self, values: FloatArray, **scale: Any) -> None:
         west, south, east, north = self._overview.bounds
@@ -177,13 +176,3 @@ def _coordinates(low: float, high: float, length_in: float) -> list[tuple[float,
     """Clear of the corners, where they would run off the figure."""
     ticks = _ticks(low, high, length_in, 6)
     return [one for one in ticks if min(one[0], 1 - one[0]) * length_in > 0.25] or ticks[:1]
-
-
-def round_length(longest_m: float) -> float:
-    """The longest of 1, 2 and 5 times a power of ten that fits.
-
-    >>> round_length(4900), round_length(100)
-    (2000.0, 100.0)
-    """
-    power = 10.0 ** math.floor(math.log10(longest_m))
-    return max(step * power for step in (1, 2, 5) if step * power <= longest_m or step == 1)

@@ -1,0 +1,1 @@
+"""map.html: the maps, sites and zones in one page that needs no network."""
