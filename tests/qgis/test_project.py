@@ -17,9 +17,10 @@ import socmap
 from socmap.engine.folder import OutputFolder
 from socmap.exceptions import InputError
 from tests.support import quick_run, read_raster, write_raster
+from tests.support.pages import Page
 from tests.support.qgis import in_qgis
 
-ODD = 'Böde & <fils> "d\'Ève"'
+ODD = 'Böde & <fils> "d\'Ève" [% 1+1 %]'
 LOCAL = "+proj=laea +lat_0=-29 +lon_0=30.4 +datum=WGS84 +units=m"
 
 
@@ -52,7 +53,7 @@ def moved(finished_run, tmp_path_factory):
     folder = shutil.copytree(
         finished_run.folder, home / "Böden & Co", ignore=lambda *_: [".socmap"]
     )
-    options = {"picture": home / "map.png", "look_closely": True}
+    options = {"picture": home / "map.png", "look_closely": True, "printed": home / "layout"}
     return folder, in_qgis(home, "open_project", path=folder / "socmap.qgz", **options)
 
 
@@ -96,6 +97,38 @@ def test_the_drawn_colours_mean_what_the_legend_says(moved):
     assert 0.85 < np.mean(abs(drawn - meant).max(axis=1) < 4) < 1
 
 
+def test_zones_are_coloured_by_their_mean_and_sites_by_their_miss(moved, finished_run):
+    _, project = moved
+    means = finished_run.totals.query("kind == 'zone' and layer == 'stock_0-30cm'")["mean"]
+    lightness = np.array([to_rgb(c)[1] for c in named(project, "Zones (stock_0-30cm)")["colours"]])
+    by_mean = lightness[np.argsort(means.to_numpy())]
+    assert (np.all(np.diff(by_mean) <= 0), by_mean[0] > by_mean[-1]) == (True, True)
+
+    layer, sites = named(project, "Sites"), finished_run.sites
+    near = float(re.search(r"[\d.]+", layer["legend"][2])[0])
+    misses = (sites["stock_0-30cm_predicted"] - sites["stock_0-30cm_measured"]).to_numpy()
+    assert None not in layer["colours"]
+    red, _, blue = np.transpose([to_rgb(colour) for colour in layer["colours"]])
+    scored = np.isfinite(misses)
+    sides = np.sign(misses) * (abs(misses) > near)
+    assert np.sign(red - blue)[scored].tolist() == sides[scored].tolist()
+    assert set(sides[scored]) == {-1, 0, 1}
+
+
+def test_the_layout_prints_the_map_with_the_reports_verdict(moved):
+    folder, project = moved
+    said = " ".join(project["layout"]["verdict"].split("\n\n")[1:])
+    assert project["layout"]["verdict"] == project["abstract"]
+    for sentence in said.split(". "):
+        assert " ".join(sentence.split()) in Page(folder).text("result")
+    assert "pattern" in said
+    assert (folder.parent / "layout.pdf").read_bytes().startswith(b"%PDF")
+    page = np.asarray(Image.open(folder.parent / "layout.png").convert("RGB"), int)
+    is_coloured = np.ptp(page, axis=2) > 40
+    assert is_coloured[100:730, 40:740].mean() > 0.5
+    assert is_coloured[90:430, 770:].sum() > 1000
+
+
 def test_looking_is_no_edit(moved):
     folder, _ = moved
     assert b"Histogram" in (folder / "covariates/soil.tif.aux.xml").read_bytes()
@@ -137,6 +170,10 @@ def test_every_kind_of_run_opens(catchment, tmp_path):
     properties, borrowed, early, planned = projects
     assert visible(properties) == ["sites.gpkg", "totals.gpkg", "densité.tif"]
     assert properties["title"] == ODD
+    printed = in_qgis(
+        tmp_path, "open_project", path=folders[0] / "socmap.qgz", printed=tmp_path / "p"
+    )
+    assert printed["layout"]["title"].replace("\u200b", "") == ODD
     assert ODD in named(properties, "Zones (densité)")["labels"]
     assert ODD in named(properties, "land_use")["legend"]
     assert named(properties, ODD)["legend"][1].endswith(" <g&cm3>")

@@ -11,6 +11,20 @@ def wkt(owner):
     return owner.crs().toWkt(owner.crs().WKT_PREFERRED)
 
 
+def colours_of_features(layer):
+    """None for a feature that is not drawn."""
+    from qgis.core import QgsRenderContext
+
+    renderer, context, colours = layer.renderer().clone(), QgsRenderContext(), []
+    renderer.startRender(context, layer.fields())
+    for feature in layer.getFeatures():
+        context.expressionContext().setFeature(feature)
+        symbol = renderer.symbolForFeature(feature, context)
+        colours.append(symbol.color().name() if symbol else None)
+    renderer.stopRender(context)
+    return colours
+
+
 def describe(project):
     from qgis.core import QgsLayerTreeModel, QgsRasterLayer
 
@@ -25,13 +39,14 @@ def describe(project):
             facts["colours"] = [c.name() for _, c in layer.renderer().legendSymbologyItems()]
         else:
             fields = layer.labeling() and layer.labeling().settings().fieldName
+            facts["colours"] = colours_of_features(layer)
             facts["features"] = layer.featureCount()
             facts["labels"] = [one[fields] for one in layer.getFeatures()] if fields else []
         layers.append(facts)
     return layers
 
 
-def open_project(path, picture=None, look_closely=False, save_as_title=None):
+def open_project(path, picture=None, look_closely=False, save_as_title=None, printed=None):
     from qgis.core import QgsProject, QgsRasterLayer
 
     project = QgsProject.instance()
@@ -39,6 +54,9 @@ def open_project(path, picture=None, look_closely=False, save_as_title=None):
     view = project.viewSettings().defaultViewExtent()
     facts = {"title": project.title(), "crs": wkt(project), "layers": describe(project)}
     facts["view"] = [view.xMinimum(), view.yMinimum(), view.xMaximum(), view.yMaximum()]
+    facts["abstract"] = project.metadata().abstract()
+    if printed:
+        facts["layout"] = print_layout(project, printed)
     if picture:
         render(project, view, picture)
     for layer in project.mapLayers().values() if look_closely else ():
@@ -54,6 +72,20 @@ def open_project(path, picture=None, look_closely=False, save_as_title=None):
 
 def open_projects(paths):
     return [open_project(path) for path in paths]
+
+
+def print_layout(project, stem):
+    """Write it as a PDF and a PNG, and return the text of each label."""
+    from qgis.core import QgsLayoutExporter, QgsLayoutItemLabel
+
+    [layout] = project.layoutManager().printLayouts()
+    exporter, as_image = QgsLayoutExporter(layout), QgsLayoutExporter.ImageExportSettings()
+    as_image.dpi = 100
+    done = QgsLayoutExporter.ExportResult.Success
+    assert exporter.exportToPdf(f"{stem}.pdf", QgsLayoutExporter.PdfExportSettings()) == done
+    assert exporter.exportToImage(f"{stem}.png", as_image) == done
+    labels = [item for item in layout.items() if isinstance(item, QgsLayoutItemLabel)]
+    return {label.id(): label.currentText() for label in labels}
 
 
 def render(project, view, path):
@@ -127,7 +159,7 @@ def run_job(tool, values, cancel_at=None, open_layers=()):
     if not task.isCanceled():
         task.executed.connect(finish)
         core.QgsApplication.taskManager().addTask(task)
-        loop.exec_()
+        loop.exec()
     return outcome | {"layers": describe(project)}
 
 

@@ -11,6 +11,7 @@ from xml.etree.ElementTree import Element, SubElement
 import pyproj
 
 from socmap.grid import Bounds
+from socmap.io.qgis.layout import PrintLayout, layout_node
 from socmap.io.rasters.qgis_styles import QGIS_VERSION
 from socmap.io.xml_text import xml_bytes
 
@@ -38,7 +39,9 @@ class Layer:
 
     @property
     def id(self) -> str:
-        return "socmap_" + hashlib.sha256(self.source.encode()).hexdigest()[:24]
+        # One table may be shown in several styles.
+        name = self.source + (self.title if self.table else "")
+        return "socmap_" + hashlib.sha256(name.encode()).hexdigest()[:24]
 
 
 @dataclass(frozen=True)
@@ -50,20 +53,31 @@ class Group:
     """Ticking a layer unticks the others, which would hide it."""
 
 
-def write_project(path: Path, title: str, groups: Sequence[Group], crs: str, view: Bounds) -> None:
+def write_project(
+    path: Path, layout: PrintLayout, groups: Sequence[Group], crs: str, view: Bounds
+) -> None:
     """The first group is drawn on top. The same content gives the same bytes."""
-    root = Element("qgis", projectname=title, version=QGIS_VERSION)
-    SubElement(root, "title").text = title
+    root = Element("qgis", projectname=layout.title, version=QGIS_VERSION)
+    SubElement(root, "title").text = layout.title
+    metadata = SubElement(root, "projectMetadata")
+    SubElement(metadata, "title").text = layout.title
+    SubElement(metadata, "abstract").text = "\n\n".join(layout.notes)
     _add_crs(SubElement(root, "projectCrs"), crs)
     tree, layers = SubElement(root, "layer-tree-group"), SubElement(root, "projectlayers")
     for group in groups:
         tree.append(_tree_node(group))
         layers.extend(map(_map_layer, group.layers))
     _add_view(root, crs, view)
+    shown = [one for group in groups if group.is_ticked for one in group.layers if one.is_ticked]
+    vectors = {one.id: one.title for one in shown if one.table}
+    rasters = {one.id: one.title for one in shown if not one.table}
+    SubElement(root, "Layouts").append(layout_node(layout, view, vectors, rasters))
     properties = SubElement(root, "properties")
     SubElement(SubElement(properties, "Paths"), "Absolute", type="bool").text = "false"
     # Without this, QGIS ignores the project's coordinate system.
     SubElement(SubElement(properties, "SpatialRefSys"), "ProjectionsEnabled", type="int").text = "1"
+    # Without this, the scale bar takes the system's units for lengths on the ground.
+    SubElement(SubElement(properties, "Measure"), "Ellipsoid", type="QString").text = "EPSG:7030"
 
     member = zipfile.ZipInfo(Path(PROJECT).with_suffix(".qgs").name)
     member.create_system, member.external_attr = 3, 0o100644 << 16

@@ -2,22 +2,29 @@
 
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import pyproj
 import shapely
 
 from socmap.engine.cache import Draft
 from socmap.engine.raster import Raster
 from socmap.engine.workspace import Workspace
+from socmap.grid import Grid
+from socmap.io.qgis.layout import PrintLayout
 from socmap.io.qgis.project import PROJECT, write_project
 from socmap.io.zones import write_geopackage
 from socmap.map_roles import MapRole
 from socmap.pipeline.gis.layer_tree import layer_tree, main_maps
 from socmap.pipeline.gis.styles import write_style
 from socmap.pipeline.overviews import mapped_frame
+from socmap.report.methods_text import crs_name
+from socmap.report.wording import round_length
 
 _PACKAGES = ("sites.gpkg", "totals.gpkg", "next_sites.gpkg")
 _MARGIN = 0.03
+_EARTH_RADIUS_M = 6_371_000
 
 
 def _write(
@@ -26,6 +33,7 @@ def _write(
     roles: Mapping[str, MapRole],
     files: Mapping[str, Path],
     title: str | None,
+    summary: Mapping[str, Any],
 ) -> dict[str, Path]:
     """Write styles and a project into `scratch`, and return them by the names to publish.
 
@@ -38,14 +46,40 @@ def _write(
         write_style(name, rasters, roles, *beside.values())
         written |= {file: path for file, path in beside.items() if path.is_file()}
     if rasters:
-        first = rasters[[*main_maps(rasters, roles), *rasters][0]]
+        name = [*main_maps(rasters, roles), *rasters][0]
+        first = rasters[name]
         west, south, east, north = first.grid.part(mapped_frame(first)).bounds
         margin = _MARGIN * max(east - west, north - south)
         view = west - margin, south - margin, east + margin, north + margin
         groups = layer_tree(rasters, roles, {**files, **written})
-        write_project(scratch / PROJECT, title or "socmap", groups, first.grid.crs, view)
+        width_m = max(east - west, north - south) * _metres_per_unit(first.grid)
+        layout = PrintLayout(
+            title or "socmap",
+            _verdict(summary, name, first),
+            _footer(summary, first.grid.crs),
+            round_length(width_m / 6),
+        )
+        write_project(scratch / PROJECT, layout, groups, first.grid.crs, view)
         written[PROJECT] = scratch / PROJECT
     return written
+
+
+def _metres_per_unit(grid: Grid) -> float:
+    """Roughly. An export may be in degrees, whose factor is to radians."""
+    return grid.metres_per_unit * (_EARTH_RADIUS_M if pyproj.CRS(grid.crs).is_geographic else 1)
+
+
+def _verdict(summary: Mapping[str, Any], name: str, raster: Raster) -> list[str]:
+    """What the report says of the map that the project opens on, and of the whole run."""
+    verdicts = summary["verdicts"] or {}
+    found = [*verdicts.get("layers", {}).get(name, ()), *verdicts.get("run", ())]
+    heading = f"How far to trust the map: {raster.band.description or name}"
+    return [heading, *(f"{one['label']}. {one['text']}" for one in found)] if found else []
+
+
+def _footer(summary: Mapping[str, Any], crs: str) -> str:
+    credits = [f"{one['credit']}." for one in summary["credits"] or ()]
+    return " ".join([f"{crs_name(crs)}. Made with socmap.", *credits])
 
 
 def add_gis_files(workspace: Workspace, title: str | None) -> None:
@@ -53,12 +87,14 @@ def add_gis_files(workspace: Workspace, title: str | None) -> None:
     _add_site_layer(workspace)
     results = workspace.results
     packages = {name: results.files[name] for name in _PACKAGES if name in results.files}
+    words = {key: results.summary.get(key) for key in ("verdicts", "credits")}
+    inputs = (results.rasters, results.roles, packages, title, words)
 
     def build(draft: Draft) -> None:
-        written = _write(draft.folder, results.rasters, results.roles, packages, title)
+        written = _write(draft.folder, *inputs)
         draft.save("names", {name: path.name for name, path in written.items()})
 
-    entry = workspace.cache.entry("gis", [results.rasters, results.roles, packages, title], build)
+    entry = workspace.cache.entry("gis", inputs, build)
     results.files |= {name: entry.path(file) for name, file in entry.load("names").items()}
 
 

@@ -1,21 +1,17 @@
 """Which layers the QGIS project has, under which titles, and which are shown at first."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from xml.etree import ElementTree
 
-import pyogrio
-
 from socmap.engine.raster import Raster
 from socmap.io.qgis.project import Group, Layer
-from socmap.io.qgis.symbols import labels, marker, outline
 from socmap.map_roles import MEAN, PARTS, MapRole
-from socmap.report.colours import ORANGE
+from socmap.pipeline.gis.shape_layers import point_layers, zone_layers
 from socmap.report.wording import sentence_case
 
 _FOLDERS = {"parameters/": "Depth function", "covariates/": "Covariates"}
-_USERS_ZONES = "kind = 'zone'"
 
 
 def main_maps(rasters: Mapping[str, Raster], roles: Mapping[str, MapRole]) -> list[str]:
@@ -50,7 +46,11 @@ def layer_tree(
         if names:
             maps.append(group(title, {n: _named(titles[n], stem) for n, stem in names.items()}))
     maps[:1] = [replace(first, is_ticked=True) for first in maps[:1]]
-    shapes = [*_points(files), *_zones(files.get("totals.gpkg"))]
+    targets = [roles[name] for name in main_maps(rasters, roles) if name in roles]
+    shapes = [
+        *point_layers(files, targets, rasters),
+        *zone_layers(files.get("totals.gpkg"), rasters),
+    ]
     return [Group("Sites and zones", shapes, is_ticked=True), *maps] if shapes else maps
 
 
@@ -65,30 +65,3 @@ def _named(description: str, stem: str) -> str:
 
 def _style(path: Path | None) -> list[ElementTree.Element]:
     return list(ElementTree.parse(path).getroot()) if path else []
-
-
-def _points(files: Mapping[str, Path]) -> Iterator[Layer]:
-    for table, title, style in (
-        ("next_sites", "Where to sample next", [marker("diamond", 3, ORANGE), labels("rank")]),
-        ("sites", "Sites", [marker("circle", 1.4)]),
-    ):
-        if path := files.get(file := f"{table}.gpkg"):
-            yield Layer(title, file, pyogrio.read_info(path)["crs"], style, table, is_ticked=True)
-
-
-def _zones(path: Path | None) -> Iterator[Layer]:
-    """A layer for each map, since each has its own totals. Classes have no shapes to show."""
-    tables = [str(name) for name, _ in pyogrio.list_layers(path)] if path else []
-    if not tables:
-        return
-    zones = pyogrio.read_dataframe(path, layer=tables[0], where=_USERS_ZONES, max_features=1)
-    for table in tables if len(zones) else ():
-        yield Layer(
-            f"Zones ({table})",
-            "totals.gpkg",
-            zones.crs.srs,
-            [outline(), labels("zone")],
-            table,
-            _USERS_ZONES,
-            is_ticked=table == tables[0],
-        )
