@@ -14,7 +14,9 @@ from typing import Any
 from socmap.exceptions import InputError
 
 PARTIAL_SUFFIX = ".partial"
-_RESERVED_ON_WINDOWS = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
+_RESERVED_ON_WINDOWS = re.compile(
+    r"(con(in\$|out\$)?|prn|aux|nul|(com|lpt)[\d¹²³]) *(\..*)?", re.IGNORECASE
+)
 SCANNER_WAITS_S: tuple[float, ...] = (0.05, 0.1, 0.2, 0.4, 0.8, 1.6)
 
 
@@ -47,6 +49,10 @@ def completing(path: Path) -> Iterator[Path]:
         partial.unlink(missing_ok=True)
 
 
+def is_reserved_on_windows(name: str) -> bool:
+    return bool(_RESERVED_ON_WINDOWS.fullmatch(name))
+
+
 def file_stem(name: str) -> str:
     """The name itself where that is safe on every system, else a distinct safe stand-in.
 
@@ -54,7 +60,7 @@ def file_stem(name: str) -> str:
     ('NDRE.M', 'x-d6b96a97')
     """
     safe = re.sub(r"[^\w.-]+", "_", name).strip("._-")[:60]
-    if safe and safe == name and not _RESERVED_ON_WINDOWS.fullmatch(name):
+    if safe and safe == name and not is_reserved_on_windows(name):
         return name
     digest = hashlib.sha256(name.encode(errors="replace")).hexdigest()[:8]
     return f"{safe.replace('.', '_') or 'layer'}-{digest}"

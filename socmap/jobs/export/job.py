@@ -42,28 +42,19 @@ _TOLERANCE = 1e-5
 def export_run(path: Path, crs: str | None, resolution: str, output: Path) -> Outcome:
     run = FinishedRun.named_by(path)
     placement = Placement.chosen(run.grid, crs, resolution)
-    if holds_run(output):
-        raise InputError(f"{output} holds the maps of a run. Use another --output.")
+    refuse_a_runs_folder(output)
     roles = roles_in(run.summary)
-    means, classes, left_out = _sorted_maps(run, roles)
+    means, classes, left_out = sorted_maps(run, roles)
     outcome = Outcome(warnings=placement.notices())
     with OutputFolder(output, "export") as folder:
         with open_workspace(folder, Progress()) as workspace:
-            layers = _regrid(workspace, placement, means, classes)
-            kept = workspace.results.rasters
-            workspace.results.roles |= {name: roles[name] for name in kept if name in roles}
+            results = workspace.results
+            layers = export_grid(workspace, placement, means, classes, roles)
+            results.summary["verdicts"] = run.summary.get("verdicts", {})
+            results.summary["credits"] = run.summary.get("credits", [])
             add_gis_files(workspace, run.summary.get("config", {}).get("title"))
-            outcome.files |= workspace.results.files
-        for name, facts in layers.items():
-            if name in roles and roles[name].sums_to_tonnes:
-                t_ha = PER_KG_M2["t/ha"] / PER_KG_M2[facts["unit"]]
-                for side in (facts["run"], facts["export"]):
-                    side["total_t"] = t_ha * side["mean"] * side["area_ha"]
-            areas = facts["run"]["area_ha"], facts["export"]["area_ha"]
-            if not math.isclose(*areas, rel_tol=_TOLERANCE):
-                problem = f"The mapped area of {name} was not kept, so neither is its total."
-                remedy = "The conversion jumps within the map: give a --crs on the run's datum."
-                outcome.warnings.append(serious("area_not_kept", problem, remedy))
+            outcome.files |= results.files
+            outcome.warnings += results.warnings
         outcome.files["export.json"] = {
             "grid": asdict(placement.new),
             "layers": layers,
@@ -82,7 +73,35 @@ def export_run(path: Path, crs: str | None, resolution: str, output: Path) -> Ou
     return outcome
 
 
-def _sorted_maps(
+def refuse_a_runs_folder(output: Path) -> None:
+    if holds_run(output):
+        raise InputError(f"{output} holds the maps of a run. Use another --output.")
+
+
+def export_grid(
+    workspace: Workspace,
+    placement: Placement,
+    means: Mapping[str, Raster],
+    classes: Mapping[str, Raster],
+    roles: Mapping[str, MapRole],
+) -> dict[str, dict[str, Any]]:
+    """Add the new rasters to the results. Returns each mean's figures, before and after."""
+    results, layers = workspace.results, _regrid(workspace, placement, means, classes)
+    results.roles |= {name: roles[name] for name in results.rasters if name in roles}
+    for name, facts in layers.items():
+        if name in roles and roles[name].sums_to_tonnes:
+            t_ha = PER_KG_M2["t/ha"] / PER_KG_M2[facts["unit"]]
+            for side in (facts["run"], facts["export"]):
+                side["total_t"] = t_ha * side["mean"] * side["area_ha"]
+        areas = facts["run"]["area_ha"], facts["export"]["area_ha"]
+        if not math.isclose(*areas, rel_tol=_TOLERANCE):
+            problem = f"The mapped area of {name} was not kept, so neither is its total."
+            remedy = "The conversion jumps within the map: give a --crs on the run's datum."
+            results.warnings.append(serious("area_not_kept", problem, remedy))
+    return layers
+
+
+def sorted_maps(
     run: FinishedRun, roles: Mapping[str, MapRole]
 ) -> tuple[dict[str, Raster], dict[str, Raster], dict[str, str]]:
     """Those to average, the class maps, and the kind of each that is left out."""
