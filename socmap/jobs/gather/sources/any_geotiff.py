@@ -109,10 +109,10 @@ def _north_up(transform: Affine, height: int) -> Affine:
 def _cells_under(bounds: Bounds, lattice: Affine, crs: str) -> Window | None:
     """The area on the file's lattice, whether or not the file reaches that far."""
     west, south, east, north = bounds
-    longitude, latitude = np.meshgrid(
+    mesh = np.meshgrid(
         np.linspace(west, east, _POINTS_ON_A_SIDE), np.linspace(south, north, _POINTS_ON_A_SIDE)
     )
-    longitude, latitude = longitude.ravel(), latitude.ravel()
+    longitude, latitude = (axis.ravel() for axis in mesh)
     x, y = move_points((longitude + 180) % 360 - 180, latitude, DEGREES, crs)
     if parse_crs(crs, "--url").is_geographic:
         x = x + 360 * np.round((longitude - x) / 360)
