@@ -20,6 +20,7 @@ nav:
       - new-covariate.md
       - design.md
       - monitoring.md
+      - map-page.md
       - qgis.md
       - export.md
   - Background:
