@@ -215,6 +215,9 @@ def in_words(key, anchor):
     if "enum" in key or "const" in key:
         return ", ".join(f"`{word}`" for word in key.get("enum") or [key["const"]])
     match key["type"]:
+        case "array" if any("anyOf" in end for end in key.get("prefixItems", ())):
+            # Only a range of values may leave an end open.
+            return "[lowest, highest]"
         case "array" if "prefixItems" in key:
             return "[top, bottom]"
         case "array":

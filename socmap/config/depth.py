@@ -30,7 +30,7 @@ class Depth(Section):
     coefficients are fitted to the survey's profiles."""
     soil_depth: Literal["sites"] | LayerSource | None = None
     """Depth of the soil in cm, below which nothing is counted: a layer, or `sites` to co-krige
-    the survey's `soil_depth` column."""
+    the depths at which profiles end on rock. Any other profile counts as deeper than it went."""
     k: Literal["lookup", "sites"] = "lookup"
     """Where each cell's k comes from: its class, or co-kriging of the sites' values."""
     formula: Literal["corrected", "published"] = "corrected"

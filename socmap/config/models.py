@@ -14,7 +14,8 @@ from socmap.spatial.catalogue import METHODS
 
 class Surface(Section):
     method: str = Field("auto", json_schema_extra={"type": "string", "enum": list(METHODS)})
-    """How Cv0 is interpolated. `auto` blends the methods by their held-out errors."""
+    """How Cv0 and the properties are interpolated. `auto` blends tree models and kriging by their
+    held-out errors, and is kriging alone if there are no covariates."""
     depth: DepthRangeCm | None = None
     """The surface layer in cm. Default: the survey's usual top layer."""
     trees: int = Field(500, ge=10, le=20_000)
@@ -51,7 +52,8 @@ class Stock(Section):
     intervals: tuple[DepthRangeCm, ...] = Field(((0, 30), (0, 100)), min_length=1, max_length=20)
     """Depth intervals to map, in cm, or `standard` for GlobalSoilMap's six."""
     route: Literal["auto", "cells", "points", "anchored", "class_mean", "pedotransfer"] = "auto"
-    """How stocks are mapped. `auto` is `anchored` where stocks were measured, else `cells`."""
+    """How stocks are mapped. `auto` is `anchored` for the depths at which more than 30 sites have
+    a measured stock, and `cells` for the others."""
     unit: Literal["kg/m2", "t/ha"] = "kg/m2"
     """Unit of every stock written."""
 
