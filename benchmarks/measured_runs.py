@@ -19,11 +19,10 @@ class Measured:
     stages: dict
 
 
-def measure(*arguments, source=None):
-    """With `source`, the socmap in that folder is run."""
+def measure(*arguments):
     started = time.perf_counter()
     command = [*COMMAND, *map(str, arguments)]
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, cwd=source)
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
     _, status, usage = os.wait4(process.pid, 0)
     process.returncode = os.waitstatus_to_exitcode(status)
     if process.returncode:
@@ -32,7 +31,7 @@ def measure(*arguments, source=None):
     return Measured(seconds, cpu_s, usage.ru_maxrss / 1024, {})
 
 
-def measure_run(config, output, settings=(), options=(), source=None):
+def measure_run(config, output, settings=(), options=()):
     measured = measure(
         "run",
         config,
@@ -40,7 +39,6 @@ def measure_run(config, output, settings=(), options=(), source=None):
         output,
         *(f"--set={s}" for s in settings),
         *options,
-        source=source,
     )
     stages = json.loads((Path(output) / "summary.json").read_text())["stages"]
     measured.stages = {name: stage["seconds"] for name, stage in stages.items()}
