@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 from pydantic_core import PydanticKnownError
 
+from socmap.config.properties import STANDARD_DEPTHS_CM
 from socmap.config.samples import SampleTable
 from socmap.config.section import DepthRangeCm, Section, as_list
 from socmap.messages import listed
@@ -13,7 +14,8 @@ from socmap.spatial.catalogue import METHODS
 
 class Surface(Section):
     method: str = Field("auto", json_schema_extra={"type": "string", "enum": list(METHODS)})
-    """How Cv0 is interpolated. `auto` blends the methods by their held-out errors."""
+    """How Cv0 and the properties are interpolated. `auto` blends tree models and kriging by their
+    held-out errors, and is kriging alone if there are no covariates."""
     members: Annotated[tuple[str, ...], BeforeValidator(as_list), Field(min_length=1)] | None = None
     """The learners of every blend: `random_forest`, `regression_kriging`, `extra_trees`,
     `ridge_kriging`, `kriging`, `cokriging`, `boosting` or your own. Default: all but `boosting`."""
@@ -56,15 +58,18 @@ class Surface(Section):
 
 class Stock(Section):
     intervals: tuple[DepthRangeCm, ...] = Field(((0, 30), (0, 100)), min_length=1, max_length=20)
-    """Depth intervals to map, in cm."""
+    """Depth intervals to map, in cm, or `standard` for GlobalSoilMap's six."""
     route: Literal["auto", "cells", "points", "anchored", "class_mean", "pedotransfer"] = "auto"
-    """How stocks are mapped. `auto` is `anchored` where stocks were measured, else `cells`."""
+    """How stocks are mapped. `auto` is `anchored` for the depths at which more than 30 sites have
+    a measured stock, and `cells` for the others."""
     unit: Literal["kg/m2", "t/ha"] = "kg/m2"
     """Unit of every stock written."""
 
     @field_validator("intervals", mode="before")
     @classmethod
-    def _accept_one_interval(cls, value: Any) -> Any:
+    def _accept_shorter_forms(cls, value: Any) -> Any:
+        if value == "standard":
+            return STANDARD_DEPTHS_CM
         is_flat = (
             isinstance(value, list | tuple) and value and not isinstance(value[0], list | tuple)
         )

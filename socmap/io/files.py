@@ -4,8 +4,9 @@ import hashlib
 import json
 import math
 import re
+import time
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -13,11 +14,27 @@ from typing import Any
 from socmap.exceptions import InputError
 
 PARTIAL_SUFFIX = ".partial"
-_RESERVED_ON_WINDOWS = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
+_RESERVED_ON_WINDOWS = re.compile(
+    r"(con(in\$|out\$)?|prn|aux|nul|(com|lpt)[\d¹²³]) *(\..*)?", re.IGNORECASE
+)
+SCANNER_WAITS_S: tuple[float, ...] = (0.05, 0.1, 0.2, 0.4, 0.8, 1.6)
 
 
 def partial_name(path: Path) -> Path:
-    return path.with_name(f".{uuid.uuid4().hex}{PARTIAL_SUFFIX}")
+    # Short, because Windows allows a path only 260 characters.
+    return path.with_name(f".{uuid.uuid4().hex[:12]}{PARTIAL_SUFFIX}")
+
+
+def patiently(change: Callable[..., object], *arguments: object) -> None:
+    """Rename or remove a file, which a virus scanner on Windows may hold for a moment."""
+    for wait_s in SCANNER_WAITS_S:
+        try:
+            change(*arguments)
+        except PermissionError:
+            time.sleep(wait_s)
+        else:
+            return
+    change(*arguments)
 
 
 @contextmanager
@@ -27,9 +44,13 @@ def completing(path: Path) -> Iterator[Path]:
     partial = partial_name(path)
     try:
         yield partial
-        partial.replace(path)
+        patiently(partial.replace, path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def is_reserved_on_windows(name: str) -> bool:
+    return bool(_RESERVED_ON_WINDOWS.fullmatch(name))
 
 
 def file_stem(name: str) -> str:
@@ -39,7 +60,7 @@ def file_stem(name: str) -> str:
     ('NDRE.M', 'x-d6b96a97')
     """
     safe = re.sub(r"[^\w.-]+", "_", name).strip("._-")[:60]
-    if safe and safe == name and not _RESERVED_ON_WINDOWS.fullmatch(name):
+    if safe and safe == name and not is_reserved_on_windows(name):
         return name
     digest = hashlib.sha256(name.encode(errors="replace")).hexdigest()[:8]
     return f"{safe.replace('.', '_') or 'layer'}-{digest}"
