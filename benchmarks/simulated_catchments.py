@@ -17,7 +17,7 @@ from socmap.spatial.settings import ModelSettings
 from socmap.uncertainty.spread import Spread
 from socmap.uncertainty.totals.lattice import Lattice
 from socmap.uncertainty.totals.sums import LayerCells, Membership, ZoneCells, ZoneSums, sum_zones
-from socmap.uncertainty.totals.variance import SiteErrors, ZoneError
+from socmap.uncertainty.totals.local import LocalError, SiteErrors
 
 SIDE = 64
 CELL_M = 50.0
@@ -96,7 +96,7 @@ class Mapped:
     spread: Spread
     mean: np.ndarray
     sums: ZoneSums
-    error: ZoneError
+    error: LocalError
 
 
 def survey_and_map(catchment, sites, method, zones):
@@ -117,12 +117,11 @@ def survey_and_map(catchment, sites, method, zones):
         np.concatenate(zones), np.tile(np.arange(count), len(zones)), np.ones(count * len(zones))
     )
     sums = sum_zones(
-        ZoneCells(ROW, COLUMN, np.ones(count), catchment.land_use, 0 * ROW),
+        ZoneCells(ROW, COLUMN, np.ones(count)),
         members,
         np.ones(members.zone.max() + 1, int),
         {"stock": LayerCells(mean, spread.sd)},
     )
     missed = values - held_out.predicted
-    classes = catchment.land_use[sites], 0 * sites
-    errors = SiteErrors(places.xy, fold, missed, model.sd_at_sites, *classes)
-    return Mapped(spread, mean, sums["stock"], ZoneError(LATTICE, errors, count * CELL_M**2))
+    errors = SiteErrors(places.xy, fold, missed, model.sd_at_sites)
+    return Mapped(spread, mean, sums["stock"], LocalError(LATTICE, errors, count * CELL_M**2))

@@ -9,6 +9,7 @@ PARTS = {
     "q05": "Lower limit, 5 %",
     "q95": "Upper limit, 95 %",
     "sd": "Error of one cell",
+    "if_soil": "If soil goes on below short profiles",
     "if_rock": "If short profiles end on rock",
     "rmse": "Propagated error",
     "rmse_pct": "Relative propagated error",
@@ -38,7 +39,7 @@ class MapRole:
     @property
     def is_a_mean(self) -> bool:
         """Means can be averaged over larger cells. Errors cannot."""
-        return self.part in (MEAN, "if_rock")
+        return self.part in (MEAN, "if_soil", "if_rock")
 
 
 def roles_in(summary: Mapping[str, Any]) -> dict[str, MapRole]:

@@ -12,7 +12,7 @@ from socmap.mapping.ground import Ground, Remoteness
 from socmap.spatial.applicability import Applicability
 from socmap.spatial.interpolator import Places
 from socmap.uncertainty.error_model import distance_to_other_folds
-from socmap.uncertainty.extrapolation import BELOW_KNOWN_SURFACE, SampledRange
+from socmap.uncertainty.extrapolation import SampledRange
 
 _FEWEST_SITES = 8
 
@@ -33,7 +33,7 @@ class SurveyedArea:
     fold: IntArray
     importances: Mapping[str, float] | None
     map_sample: Places | None = None
-    """Cells spread evenly over the map. Without a map, no place has an excess."""
+    """Cells spread evenly over the map. Without a map, no range can have been missed."""
     within: "SurveyedArea | None" = None
     """Cv0's. A stock rests on it, and so reaches no further."""
     is_inside: BoolArray | None = None
@@ -81,16 +81,11 @@ class SurveyedArea:
     def _remoteness(self, ground: Ground) -> Remoteness:
         places, sampled = ground.places, self.sampled_range
         dissimilarity, distance_m = self._from_sites(places)
-        excess: FloatArray = np.zeros(len(places))
+        inside = np.ones(len(places), bool)
         if sampled:
-            excess = np.fmax(sampled.beyond_covariates(places), sampled.beyond_ground(distance_m))
-        inside = excess == 0
+            inside &= sampled.holds(places, distance_m)
         if self.applicability:
             inside &= self.applicability.inside(places, dissimilarity)
-        if self.applicability and sampled:
-            excess = np.maximum(excess, dissimilarity - self.applicability.threshold)
         if self.within:
-            of_surface = self.within.remoteness(ground)
-            inside &= of_surface.inside
-            excess = np.maximum(BELOW_KNOWN_SURFACE * excess, of_surface.excess)
-        return Remoteness(dissimilarity, distance_m, excess, inside)
+            inside &= self.within.remoteness(ground).inside
+        return Remoteness(dissimilarity, distance_m, inside)

@@ -73,14 +73,12 @@ class Remoteness:
 
     dissimilarity: FloatArray
     distance_m: FloatArray
-    excess: FloatArray
-    """Over what was sampled, in standard deviations of the map."""
     inside: BoolArray
     """The area of applicability."""
 
     @classmethod
     def none(cls, count: int) -> Self:
-        return cls(np.zeros(count), np.zeros(count), np.zeros(count), np.ones(count, bool))
+        return cls(np.zeros(count), np.zeros(count), np.ones(count, bool))
 
 
 class Predictor(Protocol):
@@ -120,15 +118,6 @@ class Ground:
     def rows(self, row_for: RowFor) -> IntArray:
         """Each place's row in a table that goes by land use and soil."""
         return (self.classes or Classes.of({}, {}, len(self))).rows(row_for)
-
-    def class_names(self) -> dict[str, list[str]]:
-        """Each place's land use and soil; empty text without that map."""
-        classes = self.classes or Classes.of({}, {}, len(self))
-        spellings = [classes.spellings(pair) for pair in classes.pairs.tolist()]
-        return {
-            kind: ["".join(pair[position][:1]) for pair in spellings]
-            for position, kind in enumerate(CLASS_MAPS)
-        }
 
     def modelled_by(self, predictor: Predictor, name: str) -> Modelled:
         if name not in self.modelled:

@@ -7,17 +7,17 @@ from typing import Protocol, runtime_checkable
 
 import numpy as np
 
-from socmap.arrays import Array, FloatArray
+from socmap.arrays import Array, BoolArray, FloatArray
 from socmap.depth.curves import is_within
-from socmap.mapping.area import SurveyedArea, can_stand_alone
+from socmap.mapping.area import SurveyedArea
 from socmap.mapping.ground import Ground, Modelled, Predictor, Remoteness
 from socmap.mapping.validation import HeldOut
 from socmap.soil.target import Target
 from socmap.uncertainty.error_model import ErrorPredictors
-from socmap.uncertainty.extrapolation import extrapolation_sd
 from socmap.uncertainty.intervals import IntervalModel, withheld_spread
 from socmap.uncertainty.rock import RockLosses
 from socmap.uncertainty.spread import Spread
+from socmap.uncertainty.trend.model import Trend
 from socmap.uncertainty.untested import Propagated, SurfaceError
 
 SOURCES = ("held_out", "cv0", "depth_model", "pedotransfer", "extrapolation", "soil_depth")
@@ -46,14 +46,15 @@ class Prediction:
     """In the target's unit, at each place."""
 
     mean: FloatArray
+    """If the soil goes on, as it does wherever the stock can be measured."""
     sd: FloatArray
     q05: FloatArray
     q95: FloatArray
     observable: Spread
     """The part of the error that a new site could show."""
     for_totals: Mapping[str, Array]
-    """`own` is the sd that cells do not share, and `extrapolation` one that they all do. Where a
-    stated error stands in, the places of one `group` have the sd `shared` in common."""
+    """`own` is the sd that held-out sites show. Where a stated error stands in, the places of one
+    `group` have the sd `shared` in common."""
     variances: Mapping[str, float]
     """Σ sd² over the places, for each of `SOURCES`."""
 
@@ -85,6 +86,31 @@ class MapModel:
             has_fallback=isinstance(self.predictor, StatesItsError),
             bounds=self.target.bounds,
         )
+
+    @property
+    def evidence(self) -> list[tuple[float, "MapModel"]]:
+        """Whose sites speak for its errors, with weights: its own, and Cv0's if those are few."""
+        trust = self.intervals.trust
+        both = (trust, self), (1 - trust, self.surface)
+        return [(weight, model) for weight, model in both if weight and model]
+
+    @cached_property
+    def trends(self) -> list[tuple[float, Trend]]:
+        """One for each of `evidence`. There are none without a map, or for a borrowed model."""
+        return [
+            (weight, replace(model._trend, is_borrowed=model is not self))
+            for weight, model in self.evidence
+            if model._trend
+        ]
+
+    @cached_property
+    def _trend(self) -> Trend | None:
+        if self.area is None or self.area.map_sample is None:
+            return None
+        values, fold = self.target.values, self.held_out.fold
+        measured, can_be_negative = np.isfinite(values), self.target.bounds[0] < 0
+        sites, ground = self.area.sites.take(measured), self.area.map_sample
+        return Trend.fit(sites, values[measured], fold[measured], ground, can_be_negative)
 
     def modelled(self, ground: Ground) -> Modelled:
         return ground.modelled_by(self.predictor, self.target.name)
@@ -158,29 +184,22 @@ class MapModel:
         spread = count("pedotransfer", self.intervals.with_pedotransfer(observable, mean))
         unshared = spread.sd**2 - (self.density_error[1] * mean) ** 2
         for_totals["own"] = np.sqrt(np.maximum(unshared, 0))
-        for_totals["extrapolation"] = self._extrapolation_sd(remote.excess, mean)
-        spread = count("extrapolation", spread.plus(Spread.normal(for_totals["extrapolation"])))
+        spread = count("extrapolation", spread.plus(self._untested(ground, mean, remote.inside)))
+        centre = mean
         if self.if_rock:
             loss = mean - ground.modelled_by(self.if_rock.predictor, self.if_rock.name).mean
             spread = count("soil_depth", self.if_rock.losses.spanned(spread, loss))
-        q05, q95 = spread.limits(mean, self.target.bounds)
+            centre = mean - loss / 2
+        q05, q95 = spread.limits(centre, self.target.bounds)
         return Prediction(mean, spread.sd, q05, q95, observable, for_totals, variances)
 
-    def _extrapolation_sd(self, excess: FloatArray, mean: FloatArray) -> FloatArray:
-        """It grows with the mean, unless the values may be of either sign."""
-        if self.target.bounds[0] < 0:
-            return extrapolation_sd(excess, np.ones_like(mean), float(self.target.values.std()))
-        return extrapolation_sd(excess, mean, self._relative_scatter if self.area else 0.0)
-
-    @cached_property
-    def _relative_scatter(self) -> float:
-        # Profiles on one kind of ground vary less than the map does, so Cv0 has a say.
-        least = self.surface._relative_scatter if self.surface else 0.0
-        measured = np.isfinite(self.target.values)
-        if self.surface and not can_stand_alone(measured, self.held_out.fold):
-            return least
-        values = self.target.values[measured]
-        return max(float(values.std() / (np.abs(values).mean() or 1)), least)
+    def _untested(self, ground: Ground, mean: FloatArray, inside: BoolArray) -> Spread:
+        """The trend's error beyond that at held-out sites, where those cannot speak for a place."""
+        variance, outside = np.zeros(len(ground)), ~inside
+        places = ground.places.take(outside)
+        for weight, trend in self.trends:
+            variance[outside] += weight * trend.untested_variance(places, mean[outside])
+        return Spread.normal(np.sqrt(variance))
 
 
 def beside_each_other(stocks: Iterable[MapModel]) -> list[MapModel]:

@@ -91,7 +91,8 @@ class MappedTarget:
     known: GroundReader
     """The ground, with the rasters of this model's means and remoteness."""
     rasters: Mapping[str, Raster] = field(default_factory=dict)
-    """In the target's own unit: `mean`, and later the parts that totals are summed from."""
+    """In the target's own unit: `mean`, and later the parts that totals are summed from.
+    With `if_rock`, `mean` is the stock if the soil goes on, and the map is `midway`."""
     site_errors: Sequence[tuple[float, pd.DataFrame]] = ()
     """Weighted tables of held-out `error` and `sd`, with x, y in metres, row, column and fold."""
     check: Sequence[float] | FloatArray = ()
@@ -134,7 +135,7 @@ class MappedTarget:
     def record(self, workspace: Workspace) -> None:
         """Its map, and how that did at the held-out sites."""
         if self.rasters:
-            self.publish(workspace, MEAN, self.rasters["mean"])
+            self.publish(workspace, MEAN, self.rasters.get("midway", self.rasters["mean"]))
         self.tested.record(workspace.results)
         statistics = workspace.results.summary.setdefault("statistics", {})
         if self.statistics:

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from socmap.arrays import IntArray
+from socmap.arrays import FloatArray, IntArray
 from socmap.config import Config
 from socmap.engine.cache import Draft, Entry
 from socmap.engine.raster import Raster
 from socmap.engine.workspace import Workspace
+from socmap.grid import Window
 from socmap.mapping.area import SurveyedArea, can_stand_alone
 from socmap.mapping.model import MapModel, RockReading, beside_each_other
 from socmap.mapping.routes import FromClassMeans, FromSurface
@@ -81,6 +82,7 @@ def run_stock(
         own = dict(rasters.get(model.target.name, {}))
         if own and model.if_rock:
             own["if_rock"] = rasters[model.if_rock.name]["mean"]
+            own["midway"] = _midway(workspace, own["mean"], own["if_rock"])
         stocks.append(MappedTarget(model, sites, stock_unit(config), known, own, check=check))
     _record(workspace, config, stocks, measured, depth, route.route, fit.load("model"))
     return stocks
@@ -183,6 +185,20 @@ def _fit_and_map(
     return fit, rasters, readings
 
 
+def _midway(workspace: Workspace, if_soil: Raster, if_rock: Raster) -> Raster:
+    """The expectation, if the two readings are equally likely."""
+
+    def build(draft: Draft) -> None:
+        chunk = partial(_mean_of, if_soil, if_rock)
+        workspace.map_chunks(draft, if_soil.grid, {"map": if_soil.band}, chunk)
+
+    return workspace.cache.entry("midway", [if_soil, if_rock], build).raster("map")
+
+
+def _mean_of(first: Raster, second: Raster, window: Window) -> dict[str, FloatArray]:
+    return {"map": (first.read(window) + second.read(window)) / 2}
+
+
 def _rock_losses(route: Route, sites: Sites) -> dict[str, RockLosses]:
     curves = route.depth.curves(route.sites)
     if curves.soil_depth_m is not None:
@@ -240,6 +256,7 @@ def _record(
             results.warnings.append(note("route_not_taken", problem, "Add profiles."))
     for stock in stocks:
         if "if_rock" in stock.rasters:
+            stock.publish(workspace, "if_soil", stock.rasters["mean"])
             stock.publish(workspace, "if_rock", stock.rasters["if_rock"])
     cv0 = depth.sites.table["cv0"].to_numpy()
     for stock in stocks:

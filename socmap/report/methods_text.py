@@ -170,8 +170,8 @@ def _stocks(summary: Mapping[str, Any]) -> Iterator[str]:
             )
     if any(name.endswith("_if_rock") for name in summary["maps"]):
         yield (
-            "The soil is taken to go on below profiles that stop early. The stocks were also "
-            "mapped with those ending on rock, and the intervals span both readings."
+            "The stocks were mapped both with soil below the profiles that stop early and with "
+            "rock. The map is the mean of the two, and the intervals span both."
         )
 
 
@@ -236,8 +236,8 @@ def _errors(summary: Mapping[str, Any]) -> Iterator[str]:
     if "totals" in summary:
         yield (
             f"{'Totals' if 'stock' in summary else 'Means'} use each cell's true ground area. "
-            "Their errors allow for the correlation between cells, and for a shared error on "
-            "ground beyond the sites."
+            "Their errors add the correlated errors of neighbouring cells to the error of a "
+            "Bayesian trend in position, covariates and classes, which was fitted to the sites."
         )
     if "applicability" in summary:
         yield "The area of applicability follows Meyer and Pebesma (2021), with added checks."

@@ -119,11 +119,13 @@ def _worst_first(verdicts: Iterable[Judgement]) -> list[Judgement]:
 def rock_verdict(total: Mapping[str, Any]) -> Judgement | None:
     if (if_rock_t := total.get("total_if_rock_t")) is None:
         return None
-    matters = if_rock_t < (1 - LOSS_THAT_MATTERS) * total["total_t"]
+    # In the first releases the total itself was that of soil that goes on.
+    if_soil_t = total.get("total_if_soil_t") or total["total_t"]
+    matters = if_rock_t < (1 - LOSS_THAT_MATTERS) * if_soil_t
     return Judgement(
         "poor" if matters else "note",
         "Total depends on why profiles stop",
-        f"The total is {large(total['total_t'])} t if the soil goes on, and {large(if_rock_t)} t "
+        f"The total is {large(if_soil_t)} t if the soil goes on, and {large(if_rock_t)} t "
         "if they end on rock. The interval spans both. Set samples.profile_end to rock or soil.",
     )
 

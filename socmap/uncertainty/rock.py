@@ -38,17 +38,19 @@ class RockLosses:
     ) -> Spread:
         """From the lower limit if it is rock to the upper one if it is not, for a mean of `places`.
 
-        The sd grows so that 1.645 of it still reach the further limit.
+        It lies about the value midway between the two. The sd grows so that 1.645 of it still
+        reach the limits.
 
         >>> one = np.ones(1)
         >>> found = RockLosses(8, 50, 25).spanned(Spread(one, 1.645 * one, 1.645 * one), 8 * one)
         >>> found.below.item(), found.above.item()
-        (9.645, 1.645)
+        (5.645, 5.645)
         """
         variance = np.maximum(loss_kg_m2 * (self.typical_kg_m2 - loss_kg_m2), 0)
         scatter = np.sqrt(variance / np.clip(places, 1, self.profiles))
+        half = np.abs(loss_kg_m2) / 2
         return Spread(
-            np.hypot(spread.sd, scatter) + np.abs(loss_kg_m2) / NORMAL_Q95,
-            np.hypot(spread.below, NORMAL_Q95 * scatter) + np.maximum(loss_kg_m2, 0),
-            spread.above + np.maximum(-loss_kg_m2, 0),
+            np.hypot(spread.sd, scatter) + half / NORMAL_Q95,
+            np.hypot(spread.below, NORMAL_Q95 * scatter) + half,
+            spread.above + half,
         )

@@ -77,6 +77,11 @@ def test_unexplained_short_pits_give_both_totals(tmp_path):
     assert total["total_t"] == pytest.approx(unknown.summary["totals"][METRE]["total_if_rock_t"])
     soil = run(tmp_path, pits(), {"profile_end": "soil"})
     assert limits(soil, METRE) == pytest.approx([without] * 2, rel=0.03)
+    both = unknown.summary["totals"][METRE]
+    assert both["total_if_soil_t"] == pytest.approx(soil.summary["totals"][METRE]["total_t"])
+    assert both["mean"] == pytest.approx((on_rock + without) / 2, rel=0.03)
+    assert float(unknown.maps[METRE].mean()) == pytest.approx(both["mean"], rel=1e-3)
+    assert float(unknown.maps[f"{METRE}_if_soil"].mean()) == pytest.approx(without, rel=0.03)
     assert "profile_end_unknown" in codes(unknown) - codes(rock) - codes(soil)
 
 

@@ -26,7 +26,6 @@ _BANDS = {
     "inside": Band("Near the sites, with covariates like theirs", "1", "categorical", _CLASSES),
     "dissimilarity": Band("Dissimilarity index", internal=True),
     "distance_m": Band("Distance to the nearest site", "m", internal=True),
-    "excess": Band("Excess over what was sampled", internal=True),
 }
 """The fields of `Remoteness`."""
 

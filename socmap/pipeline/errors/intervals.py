@@ -66,7 +66,7 @@ def _calibrate(models: Sequence[MapModel], draft: Draft) -> None:
 
 
 def _parts_for_totals(one: MappedTarget, facts: Mapping[str, Any]) -> list[str]:
-    parts = ["own", "extrapolation"] if one.target.has_totals else []
+    parts = ["own"] if one.target.has_totals else []
     if facts[one.target.name]["calibrated_weight"] < 1:
         parts += ["shared", "group"]
     return parts
@@ -84,8 +84,8 @@ def _map(workspace: Workspace, mapped: Sequence[MappedTarget], facts: Mapping[st
     def build(draft: Draft) -> None:
         # Fitted here, once, rather than by every worker.
         for model in models:
-            model.intervals  # noqa: B018
-        tally = map_ground(workspace, draft, reader.only(()), bands, partial(_predict, models))
+            model.trends  # noqa: B018
+        tally = map_ground(workspace, draft, reader, bands, partial(_predict, models))
         for name in facts:
             variances = {source: max(tally[f"{name} {source}"], 0) for source in SOURCES}
             total = sum(variances.values()) or 1
@@ -121,18 +121,14 @@ def _with_maps(
     for part in _MAPS:
         one.publish(workspace, part, parts[part])
 
-    classes = one.sites.ground.class_names()
-
     def errors(model: MapModel) -> pd.DataFrame:
         places, error = model.sites.places, model.target.values - model.held_out.predicted
         table = pd.DataFrame({"x": places.x, "y": places.y, "row": rows, "column": columns})
         sd = at_sites[model.target.name]["sd"]
-        table = table.assign(fold=model.held_out.fold, error=error, sd=sd, **classes)
+        table = table.assign(fold=model.held_out.fold, error=error, sd=sd)
         return table[np.isfinite(model.target.values)]
 
-    trust = facts[name]["calibrated_weight"]
-    evidence = (trust, one.model), (1 - trust, one.model.surface)
-    site_errors = [(weight, errors(model)) for weight, model in evidence if weight and model]
+    site_errors = [(weight, errors(model)) for weight, model in one.model.evidence]
     return replace(one, rasters={**one.rasters, **parts}, site_errors=site_errors)
 
 

@@ -13,13 +13,14 @@ def total_cautions(one: MappedTarget, total: Mapping[str, Any]) -> Iterator[Noti
     stock = one.target
     if one.model.if_rock:
         losses = one.model.if_rock.losses
-        matters = total["total_if_rock_t"] < (1 - LOSS_THAT_MATTERS) * total["total_t"]
+        matters = total["total_if_rock_t"] < (1 - LOSS_THAT_MATTERS) * total["total_if_soil_t"]
         yield (serious if matters else note)(
             "profile_end_unknown",
             f"{losses.short:,} of {losses.profiles:,} profiles stop above "
             f"{100 * stock.interval_m[1]:g} cm at irregular depths, and nothing says why. "
-            f"{stock.name} holds {total['total_t']:,.0f} t if the soil goes on, as it is mapped, "
-            f"and {total['total_if_rock_t']:,.0f} t if they end on rock. Its interval spans both.",
+            f"{stock.name} holds {total['total_if_soil_t']:,.0f} t if the soil goes on, and "
+            f"{total['total_if_rock_t']:,.0f} t if they end on rock. Its map and total are midway, "
+            "and its interval spans both.",
             "Set samples.profile_end to rock or to soil.",
         )
     if (measured := total.get("measured")) and not measured["agrees"]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import cache, partial
-from itertools import groupby
+from itertools import groupby, zip_longest
 from typing import Any
 
 import numpy as np
@@ -18,20 +18,16 @@ from socmap.io.tables.write import write_table
 from socmap.io.zones import read_zones, write_geopackage
 from socmap.monitoring.accounting import CO2_PER_CARBON
 from socmap.notices import Notice, caution, note
-from socmap.pipeline.classes import CLASS_MAPS
 from socmap.pipeline.maps import MappedTarget
 from socmap.pipeline.totals.by_class import BY_CLASS, without_crossed, write_totals_by_class
 from socmap.pipeline.totals.cautions import total_cautions
+from socmap.pipeline.totals.trend_sums import shared_errors
 from socmap.pipeline.totals.zoning import Zoning
+from socmap.uncertainty.totals.local import LocalError, SiteErrors
 from socmap.uncertainty.totals.next_sites import sd_after_sampling
+from socmap.uncertainty.totals.shared import SharedError
 from socmap.uncertainty.totals.sums import ZoneSums
-from socmap.uncertainty.totals.variance import (
-    SOURCES,
-    SiteErrors,
-    ZoneError,
-    agrees_with_sites,
-    zone_totals,
-)
+from socmap.uncertainty.totals.variance import SOURCES, Evidence, agrees_with_sites, zone_totals
 
 _MAPPED_SHARE_WORTH_A_WARNING = 0.95
 _CANDIDATES = 2000
@@ -60,9 +56,12 @@ def run_totals(workspace: Workspace, config: Config, mapped: Sequence[MappedTarg
             rasters = {name: one.rasters for name, one in group.items()}
             chunks = own.grid.whole.split(workspace.chunk)
             parts = workspace.runner.each("Totals", partial(own.sums, rasters), chunks)
+            sums = {name: ZoneSums.joined([part[name] for part in parts if part]) for name in group}
+            shared = shared_errors(workspace, own, group, next(iter(sums.values())))
             for name, one in group.items():
-                sums = ZoneSums.joined([part[name] for part in parts if part])
-                _save_totals(drafts[name], config, own, one, sums, new_sites[one.target.name])
+                evidence = _evidence(own, one, sums[name], shared.get(name, ()))
+                count = new_sites[one.target.name]
+                _save_totals(drafts[name], config, own, one, sums[name], evidence, count)
 
     inputs = {
         name: [
@@ -90,17 +89,23 @@ def run_totals(workspace: Workspace, config: Config, mapped: Sequence[MappedTarg
 
 
 def _save_totals(
-    draft: Draft, config: Config, zoning: Zoning, one: MappedTarget, sums: ZoneSums, new_sites: int
+    draft: Draft,
+    config: Config,
+    zoning: Zoning,
+    one: MappedTarget,
+    sums: ZoneSums,
+    evidence: Sequence[Evidence],
+    new_sites: int,
 ) -> None:
-    model, spatial = one.model, _spatial_errors(zoning, one, sums)
+    model = one.model
     losses = model.if_rock.losses if model.if_rock else None
     blocks = zoning.table["block"].to_numpy()
-    totals = zone_totals(sums, blocks, spatial, model.density_error[1], losses)
+    totals = zone_totals(sums, blocks, evidence, model.density_error[1], losses, one.target.bounds)
     table, summary = _zone_table(zoning, one, totals), _summary(one, totals.loc[0])
     warnings = zoning.warnings + _unmapped_zones(config, table)
-    if new_sites and spatial:
+    if new_sites and evidence:
         summary["next_sites"] = _write_next_sites(
-            draft, one, spatial, sums, totals.loc[0], new_sites
+            draft, one, evidence, sums, totals.loc[0], new_sites
         )
     elif new_sites:
         problem = "errors.new_sites is ignored, because this map rests on no sites."
@@ -120,7 +125,7 @@ def _write(
     for target, entry in zip(targets, entries, strict=True):
         tables[target.name] = entry.load("table").set_index("number")
     stocks = {one.interval_m: tables[one.name] for one in targets if one.sums_to_tonnes}
-    for column in ("total_q05_t", "total_q95_t"):
+    for column in ("total_q05_t", "total_q95_t", "mean_q05", "mean_q95"):
         limits = never_crossing({part: own[column].to_numpy() for part, own in stocks.items()})
         for part, table in stocks.items():
             table[column] = limits[part]
@@ -146,20 +151,16 @@ def _write(
     write_geopackage(draft.path("totals.gpkg"), layers, zones.grid.crs, "MultiPolygon")
 
 
-def _spatial_errors(
-    zoning: Zoning, one: MappedTarget, sums: ZoneSums
-) -> list[tuple[float, ZoneError]]:
-    mapped_m2 = float(sums.by_class.of_zone(0)[2][1].sum())
-
-    def fitted(sites: pd.DataFrame) -> ZoneError:
-        errors = SiteErrors(
-            sites[["x", "y"]].to_numpy(),
-            *(sites[column].to_numpy() for column in ("fold", "error", "sd")),
-            *(zoning.numbers_of(kind, sites[kind]) for kind in CLASS_MAPS),
-        )
-        return ZoneError(zoning.lattice, errors, mapped_m2)
-
-    return [(weight, fitted(sites)) for weight, sites in one.site_errors]
+def _evidence(
+    zoning: Zoning, one: MappedTarget, sums: ZoneSums, shared: Sequence[SharedError]
+) -> list[Evidence]:
+    mapped_m2, found = float(sums.amounts()["area_m2"][0]), []
+    for (weight, sites), of_trend in zip_longest(one.site_errors, shared):
+        columns = (sites[column].to_numpy() for column in ("fold", "error", "sd"))
+        errors = SiteErrors(sites[["x", "y"]].to_numpy(), *columns)
+        local = LocalError(zoning.lattice, errors, mapped_m2, of_trend.trend if of_trend else None)
+        found.append(Evidence(weight, local, of_trend))
+    return found
 
 
 def _zone_table(zoning: Zoning, one: MappedTarget, totals: pd.DataFrame) -> pd.DataFrame:
@@ -189,6 +190,9 @@ def _zone_table(zoning: Zoning, one: MappedTarget, totals: pd.DataFrame) -> pd.D
             "unit": unit.name,
             "share_outside": (1 - totals["inside_m2"] / totals["area_m2"]).round(6).abs(),
             "total_if_rock_t": totals["if_rock_kg"] / 1000,
+            "total_if_soil_t": totals["if_soil_kg"].where(totals["if_rock_kg"].notna()) / 1000,
+            "mean_q05": unit.values(totals["q05_kg"]) / totals["area_m2"],
+            "mean_q95": unit.values(totals["q95_kg"]) / totals["area_m2"],
         }
     )
     table = table.join(zones.filter(["level", "parent"]))
@@ -234,7 +238,7 @@ def _unmapped_zones(config: Config, table: pd.DataFrame) -> list[Notice]:
 def _write_next_sites(
     draft: Draft,
     one: MappedTarget,
-    spatial: Sequence[tuple[float, ZoneError]],
+    evidence: Sequence[Evidence],
     sums: ZoneSums,
     whole_map: pd.Series,
     count: int,
@@ -246,7 +250,7 @@ def _write_next_sites(
     _, sites = max(one.site_errors, key=lambda item: item[0])
     free = ~np.isin(rows * grid.width + columns, sites["row"] * grid.width + sites["column"])
     x, y = grid.centres(rows[free], columns[free])
-    _, error = max(spatial, key=lambda item: item[0])
+    error = max(evidence, key=lambda item: item.weight).local
     proposal = error.propose(sums, 0, np.column_stack(grid.to_metres(x, y)), count)
 
     before_kg, after_kg = whole_map["total_sd_kg"], sd_after_sampling(whole_map, proposal.remaining)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,14 @@ from socmap.names import name_key
 from socmap.notices import Notice, caution
 from socmap.pipeline.classes import CLASS_MAPS, ClassLayer, Read
 from socmap.uncertainty.totals.lattice import Lattice
-from socmap.uncertainty.totals.sums import LayerCells, Membership, ZoneCells, ZoneSums, sum_zones
+from socmap.uncertainty.totals.sums import (
+    OTHERS,
+    LayerCells,
+    Membership,
+    ZoneCells,
+    ZoneSums,
+    sum_zones,
+)
 
 WHOLE_MAP = "all"
 USERS = "zone"
@@ -108,28 +115,17 @@ class Zoning:
             numbers[item.number] = position[name_key(item.name)]
         return numbers[read(layer.raster).astype(np.intp)]
 
-    def numbers_of(self, kind: str, names: pd.Series) -> IntArray:
-        """As `classes` has them. Those that the map lacks come after its own."""
-        keys = [name_key(name) for name in names]
-        order = dict.fromkeys([*self._class_names(kind), *keys])
-        return pd.Index(list(order), dtype=object).get_indexer(keys)
-
-    def sums(
-        self, targets: Mapping[str, Mapping[str, Raster]], window: Window
-    ) -> dict[str, ZoneSums]:
-        """Of each target's rasters. Empty for a chunk with no mapped cell."""
+    def members(self, window: Window) -> tuple[ZoneCells, list[Membership]]:
+        """The chunk's mapped cells, and the zones that they are in."""
         mapped = np.isfinite(self.mask.read(window)).ravel()
         positions = np.flatnonzero(mapped)
-        if not len(positions):
-            return {}
-
-        def read(raster: Raster) -> FloatArray:
-            return raster.read(window).ravel()[positions]
-
         rows, columns = np.divmod(positions, window.width)
-        classes = [self.classes(kind, read, len(positions)) for kind in CLASS_MAPS]
         area_m2 = self.grid.cell_area_m2(window).ravel()[positions]
-        cells = ZoneCells(rows + window.row, columns + window.column, area_m2, *classes)
+        cells = ZoneCells(rows + window.row, columns + window.column, area_m2)
+        if not len(positions):
+            return cells, [Membership.of_whole_cells(positions)]
+        read = partial(_read, window, positions)
+        classes = [self.classes(kind, read, len(positions)) for kind in CLASS_MAPS]
 
         memberships, first = [Membership.of_whole_cells(np.zeros_like(positions))], 1
         for kind, numbers in zip(CLASS_MAPS, classes, strict=True):
@@ -141,14 +137,32 @@ class Zoning:
         zone, cell, coverage = zone[kept], index[cell[kept]], coverage[kept]
         if uses := len(self._crossed_uses):
             memberships.append(
-                Membership(first + zone * uses + cells.land_use[cell], cell, coverage)
+                Membership(
+                    first + zone * uses + classes[CLASS_MAPS.index("land_use")][cell],
+                    cell,
+                    coverage,
+                )
             )
         memberships.append(Membership(self.first_of_users + zone, cell, coverage))
+        return cells, memberships
 
+    def sums(
+        self, targets: Mapping[str, Mapping[str, Raster]], window: Window
+    ) -> dict[str, ZoneSums]:
+        """Of each target's rasters. Empty for a chunk with no mapped cell."""
+        cells, memberships = self.members(window)
+        if not len(cells.row):
+            return {}
+        positions = (cells.row - window.row) * window.width + cells.column - window.column
+        read = partial(_read, window, positions)
         layers = {name: _layer_cells(rasters, read) for name, rasters in targets.items()}
         blocks = self.table["block"].to_numpy()
         parts = [sum_zones(cells, members, blocks, layers) for members in memberships]
         return {name: ZoneSums.joined([part[name] for part in parts]) for name in layers}
+
+
+def _read(window: Window, positions: IntArray, raster: Raster) -> FloatArray:
+    return raster.read(window).ravel()[positions]
 
 
 def _unmistakable(name: str) -> str:
@@ -160,8 +174,7 @@ def _unmistakable(name: str) -> str:
 
 def _layer_cells(rasters: Mapping[str, Raster], read: Read) -> LayerCells:
     mean, sd = (read(rasters[part]).astype(np.float64) for part in ("mean", "own"))
-    summed = ("extrapolation", "inside", "if_rock")
-    others = {part: read(rasters[part]) for part in summed if part in rasters}
+    others = {part: read(rasters[part]) for part in OTHERS if part in rasters}
     if "shared" not in rasters:
         return LayerCells(mean, sd, others=others)
     group = read(rasters["group"]).astype(np.int64)

@@ -6,7 +6,6 @@ from functools import cached_property
 
 import numpy as np
 from scipy import fft
-from scipy.spatial.distance import cdist
 from scipy.special import erf
 
 from socmap.arrays import FloatArray, IntArray
@@ -15,7 +14,6 @@ from socmap.uncertainty.totals.correlogram import Correlogram
 BLOCKS_ALONG_MAP = 192
 BLOCKS_ALONG_ZONE = 16
 MOST_PAIRS = 500_000
-MOST_POINTS_PAIRED = 5000
 
 
 @dataclass(frozen=True)
@@ -38,16 +36,13 @@ class Lattice:
     def shape(self) -> tuple[int, int]:
         return -(-self.rows // self.block), -(-self.columns // self.block)
 
+    @property
+    def diagonal_m(self) -> float:
+        return float(np.hypot(self.rows * self.cell_y, self.columns * self.cell_x))
+
     def block_for(self, area_cells: FloatArray) -> IntArray:
         """The side of the blocks on which to sum zones of these areas."""
         return np.minimum(_power_of_two(np.sqrt(area_cells) / BLOCKS_ALONG_ZONE), self.block)
-
-    def from_points(self, rho: Correlogram, xy: FloatArray, weights: FloatArray) -> FloatArray:
-        """For each block, Σ weight·ρ from the points to one of its cells, on average."""
-        result = np.zeros(self.shape)
-        for along_y, along_x in self._factors(rho, xy):
-            result += (along_y.T * weights) @ along_x
-        return result
 
     def to_points(self, rho: Correlogram, xy: FloatArray, weights: FloatArray) -> FloatArray:
         """For each point, Σ weight·ρ from the blocks, whose `weights` are spread evenly in each."""
@@ -98,22 +93,6 @@ class PairSums:
         return float(
             between + sums**2 @ (within[:-1] - within[-1]) + self._rho.nugget * squares.sum()
         )
-
-    def of_points(self, xy: FloatArray, weights: FloatArray) -> float:
-        """The same sum over points on the map. Very many are taken by block."""
-        rho, lattice, own = self._rho, self._lattice, float(weights @ weights)
-        if len(xy) <= MOST_POINTS_PAIRED:
-            batches = np.array_split(np.arange(len(xy)), 1 + len(xy) ** 2 // MOST_PAIRS)
-            pairs = sum(weights[rows] @ rho.at(cdist(xy[rows], xy)) @ weights for rows in batches)
-            return float(pairs) + rho.nugget * own
-        down = (lattice.north - xy[:, 1]) // (lattice.block * lattice.cell_y)
-        across = (xy[:, 0] - lattice.west) // (lattice.block * lattice.cell_x)
-        sums = np.histogram2d(
-            down, across, [np.arange(n + 1) for n in lattice.shape], weights=weights
-        )[0]
-        rows, columns = np.nonzero(sums)
-        between = self._by_transform(lattice.block, rows, columns, sums[rows, columns])
-        return between + (1 - float(self._within[-1])) * own
 
     def _pair_by_pair(
         self, block: int, rows: IntArray, columns: IntArray, sums: FloatArray

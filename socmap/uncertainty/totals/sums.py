@@ -9,21 +9,21 @@ import pandas as pd
 
 from socmap.arrays import FloatArray, IntArray
 
-OTHERS = ("extrapolation", "inside", "if_rock")
-"""A shared sd; 1 in the area of applicability; the stock if short profiles end on rock."""
+OTHERS = ("inside", "if_rock")
+"""1 in the area of applicability; the stock if short profiles end on rock."""
+AMOUNTS = ("cells", "area_m2", "if_soil_kg", "squares_kg2", "inside_m2", "if_rock_kg")
+"""Σ coverage, Σ a, Σ a·mean, Σ (a·mean)², and Σ a·value for `OTHERS`: NaN for one it lacks."""
 _BITS = 21
 """A key packs three whole numbers below 2,097,152 into one int64."""
 
 
 @dataclass(frozen=True)
 class ZoneCells:
-    """The cells of one chunk: position on the whole grid, ground area, and class numbers from 0."""
+    """The cells of one chunk: position on the whole grid, and ground area."""
 
     row: IntArray
     column: IntArray
     area_m2: FloatArray
-    land_use: IntArray
-    soil: IntArray
 
 
 @dataclass(frozen=True)
@@ -53,6 +53,14 @@ class Membership:
     def of_whole_cells(cls, zone_of_cell: IntArray) -> Self:
         return cls(zone_of_cell, np.arange(len(zone_of_cell)), np.ones(len(zone_of_cell)))
 
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        return cls(
+            np.concatenate([part.zone for part in parts]),
+            np.concatenate([part.cell for part in parts]),
+            np.concatenate([part.coverage for part in parts]),
+        )
+
 
 @dataclass(frozen=True)
 class KeyedSums:
@@ -71,8 +79,15 @@ class KeyedSums:
         keys = np.concatenate([part.keys for part in parts])
         return cls.of(keys, list(np.concatenate([part.sums for part in parts], axis=1)))
 
-    def zones(self) -> IntArray:
-        return np.unique(self.keys >> 2 * _BITS)
+    @classmethod
+    def of_zones(cls, zones: IntArray, sums: FloatArray) -> Self:
+        """`zones` are distinct and in order."""
+        return cls(zones.astype(np.int64) << 2 * _BITS, sums)
+
+    def by_zone(self, power: int = 1) -> pd.DataFrame:
+        """A row for each zone, with the sum of each column's entries to that power."""
+        table = pd.DataFrame(self.sums.T**power)
+        return table.groupby(self.keys >> 2 * _BITS).sum(min_count=1)
 
     def of_zone(self, zone: int) -> tuple[IntArray, IntArray, FloatArray]:
         start, stop = np.searchsorted(self.keys, [zone << 2 * _BITS, (zone + 1) << 2 * _BITS])
@@ -86,18 +101,19 @@ class ZoneSums:
 
     by_block: KeyedSums
     """Σ a·sd and Σ (a·sd)² by zone, block row and block column."""
-    by_class: KeyedSums
-    """Σ coverage, Σ a, Σ a·mean, Σ a·sd and Σ (a·mean)² by zone, land use and soil."""
     by_group: KeyedSums
     """Σ a·shared_sd by zone and group."""
     by_zone: KeyedSums
-    """Σ a·value for each of `OTHERS`; NaN for one that the layer lacks."""
+    """The columns of `AMOUNTS`."""
+
+    def amounts(self) -> pd.DataFrame:
+        """A row for each zone with a mapped cell."""
+        return self.by_zone.by_zone().set_axis(list(AMOUNTS), axis=1)
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
         return cls(
             KeyedSums.joined([part.by_block for part in parts]),
-            KeyedSums.joined([part.by_class for part in parts]),
             KeyedSums.joined([part.by_group for part in parts]),
             KeyedSums.joined([part.by_zone for part in parts]),
         )
@@ -113,7 +129,6 @@ def sum_zones(
     cell = members.cell
     shift = np.log2(block_of_zone).astype(np.int64)[members.zone]
     block_keys = _keys(members.zone, cells.row[cell] >> shift, cells.column[cell] >> shift)
-    class_keys = _keys(members.zone, cells.land_use[cell], cells.soil[cell])
     area_m2 = cells.area_m2[cell] * members.coverage
 
     result = {}
@@ -126,13 +141,12 @@ def sum_zones(
         if layer.shared_sd is not None and layer.group is not None:
             group_keys = _keys(members.zone[used], layer.group[at], np.zeros_like(at))
             by_group = KeyedSums.of(group_keys, [area * layer.shared_sd[at]])
-        by_class = [members.coverage[used], area, amount, error, amount**2]
+        amounts = [members.coverage[used], area, amount, amount**2]
         others = [area * (layer.others[n][at] if n in layer.others else np.nan) for n in OTHERS]
         result[name] = ZoneSums(
             KeyedSums.of(block_keys[used], [error, error**2]),
-            KeyedSums.of(class_keys[used], by_class),
             by_group,
-            KeyedSums.of(members.zone[used].astype(np.int64) << 2 * _BITS, others),
+            KeyedSums.of(members.zone[used].astype(np.int64) << 2 * _BITS, amounts + others),
         )
     return result
 

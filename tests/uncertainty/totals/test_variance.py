@@ -2,11 +2,15 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
+from socmap.spatial.interpolator import Places
 from socmap.uncertainty.totals import lattice as lattice_module
 from socmap.uncertainty.totals.correlogram import Correlogram, fit_correlogram
 from socmap.uncertainty.totals.lattice import Lattice, PairSums
+from socmap.uncertainty.totals.local import LocalError, SiteErrors
+from socmap.uncertainty.totals.shared import SharedError, sum_trend, thinned
 from socmap.uncertainty.totals.sums import LayerCells, Membership, ZoneCells, ZoneSums, sum_zones
-from socmap.uncertainty.totals.variance import SiteErrors, ZoneError, zone_totals
+from socmap.uncertainty.totals.variance import Evidence, zone_totals
+from socmap.uncertainty.trend.model import Trend
 
 ROWS, COLUMNS = 40, 52
 ROW, COLUMN = np.divmod(np.arange(ROWS * COLUMNS), COLUMNS)
@@ -23,18 +27,30 @@ def exponential(range_m, share=0.7):
     return Correlogram.of_exponentials(np.array([float(range_m)]), np.array([share]))
 
 
-def sums_over(inside, block=1, mean=5.0, land_use=0 * ROW, **shared):
-    cells = ZoneCells(ROW, COLUMN, np.full(len(ROW), 600.0), land_use, 0 * ROW)
+def sums_over(inside, block=1, mean=5.0, **shared):
+    cells = ZoneCells(ROW, COLUMN, np.full(len(ROW), 600.0))
     members = Membership(np.zeros(inside.sum(), int), np.flatnonzero(inside), np.ones(inside.sum()))
     return sum_zones(
         cells, members, np.array([block]), {"s": LayerCells(mean + 0 * SD, SD, **shared)}
     )["s"]
 
 
-def sites_at(xy, errors, land_use=None):
-    zeros = np.zeros(len(xy), int)
-    labels = zeros if land_use is None else land_use
-    return SiteErrors(xy, np.arange(len(xy)) % 5, errors, 1.0 + zeros, labels, zeros)
+def sites_at(xy, errors):
+    return SiteErrors(xy, np.arange(len(xy)) % 5, errors, np.ones(len(xy)))
+
+
+def total_of(inside, rows, values, covariates=None, kinds=None, is_outside=ROW < 0):
+    """The row of a flat map at the sites' mean, with the cells' sd that of the sites."""
+    cells = Places(*XY.T, covariates or {}, kinds or {})
+    mapped = np.full(len(ROW), values.mean())
+    errors = sites_at(XY[rows], (values - values.mean()) / values.std())
+    trend = Trend.fit(cells.take(rows), values, errors.fold, cells)
+    members = Membership(0 * ROW[inside], np.flatnonzero(inside), np.ones(inside.sum()))
+    layer = LayerCells(mapped, values.std() + 0 * SD, others={"inside": ~is_outside})
+    sums = sum_zones(ZoneCells(ROW, COLUMN, 1 + 0 * SD), members, np.array([1]), {"s": layer})["s"]
+    shared = SharedError(trend, sum_trend(trend, cells, mapped, is_outside, members))
+    evidence = Evidence(1, LocalError(lattice(), errors, 1.2e6, trend), shared)
+    return zone_totals(sums, np.array([1]), [evidence]).loc[0]
 
 
 SHAPES = {
@@ -89,53 +105,77 @@ def test_recovers_a_known_correlogram():
     assert shuffled.at(lags).max() < 0.06
 
 
-@pytest.mark.parametrize("shape", ["whole", "disc"])
-def test_variance_is_that_of_the_zone_less_the_sites_mean(shape):
+def test_a_map_that_was_not_fitted_to_the_sites_keeps_its_bias_and_every_pair():
     random = np.random.default_rng(2)
     xy = XY[random.choice(len(XY), 60)] + random.uniform(-9, 9, (60, 2))
-    errors = np.sin(xy[:, 0] / 200) + 0.5 * random.normal(size=60)
-    model = ZoneError(lattice(), sites_at(xy, errors), 1.2e6)
-    weights = 600 * SD[SHAPES[shape]]
-    points = np.vstack([XY[SHAPES[shape]], xy])
-    contrast = np.append(weights, np.full(60, -weights.sum() / 60))
-    rho = model.correlogram.at(cdist(points, points)) + model.correlogram.nugget * np.eye(
-        len(points)
-    )
-    found = model.variances(sums_over(SHAPES[shape]), 0, 1)
-    student = (1.6711 / 1.6449) ** 2  # 59 degrees of freedom
-    assert found["interpolation"] == pytest.approx(student * contrast @ rho @ contrast, rel=0.02)
-    assert found["bias"] == pytest.approx((errors.mean() * weights.sum()) ** 2)
+    errors = 0.4 + np.sin(xy[:, 0] / 200) + 0.5 * random.normal(size=60)
+    local = LocalError(lattice(), sites_at(xy, errors), 1.2e6)
+    weights, points = 600 * SD[SHAPES["disc"]], XY[SHAPES["disc"]]
+    rho = local.correlogram.at(cdist(points, points))
+    rho += local.correlogram.nugget * np.eye(len(points))
+    row = zone_totals(sums_over(SHAPES["disc"]), np.array([1]), [Evidence(1, local)]).loc[0]
+    assert row["interpolation"] == pytest.approx(weights @ rho @ weights, rel=0.02)
+    assert row["bias"] == pytest.approx((errors.mean() ** 2 + 1 / 60) * weights.sum() ** 2)
+    assert row["independent_kg2"] == pytest.approx(np.sum(weights**2))
 
 
-def test_unrelated_errors_give_the_standard_error_of_a_mean():
-    random = np.random.default_rng(3)
-    xy = XY[random.choice(len(XY), 100, replace=False)]
-    errors = random.normal(size=100)
-    model = ZoneError(lattice(), sites_at(xy, errors - errors.mean()), 1.2e6)
-    row = zone_totals(sums_over(ROW >= 0), np.array([1]), [(1, model)]).loc[0]
-    assert row["total_sd_kg"] == pytest.approx(600 * SD.sum() / 10, rel=0.1)
-    assert row["independent_kg2"] == pytest.approx(np.sum((600 * SD) ** 2))
+def test_noise_at_random_sites_gives_about_the_standard_error_of_a_mean():
+    ratios = []
+    for random in map(np.random.default_rng, range(5)):
+        rows, values = random.choice(len(XY), 100, replace=False), random.normal(10, 1, 100)
+        row = total_of(ROW >= 0, rows, values)
+        ratios.append(row["total_sd_kg"] / len(ROW) / (values.std() / 10))
+    assert 1 < np.median(ratios) < 1.5
 
 
-def test_one_cell_has_its_own_sd():
-    random = np.random.default_rng(4)
-    model = ZoneError(lattice(), sites_at(XY[::40], random.normal(size=52)), 1.2e6)
-    one = (ROW == 5) & (COLUMN == 5)
-    row = zone_totals(sums_over(one), np.array([1]), [(1, model)]).loc[0]
-    assert row["total_sd_kg"] == pytest.approx(600 * SD[one][0])
+def test_one_cell_has_about_its_own_sd():
+    values = np.random.default_rng(4).normal(10, 1, 104)
+    row = total_of((ROW == 5) & (COLUMN == 5), np.arange(0, 2080, 20), values)
+    assert row["total_sd_kg"] == pytest.approx(values.std(), rel=0.05)
 
 
 def test_a_thinly_sampled_class_is_less_sure():
-    errors = np.random.default_rng(5).normal(size=52)
-    model = ZoneError(lattice(), sites_at(XY[::40], errors, (np.arange(52) < 2) * 1), 1.2e6)
-    shares = []
-    for label in (0, 1):
-        inside = label == LAND_USE
-        variance = model.variances(sums_over(inside, land_use=LAND_USE), 0, 1)["class_means"]
-        shares.append(variance / (600 * SD[inside].sum()) ** 2)
-    assert shares[0] < 0.001
-    student = (1.67528 / 1.64485) ** 2  # 51 degrees of freedom
-    assert shares[1] == pytest.approx(student * (50 / 52) ** 2 * (1 / 6 + 1 / 54), rel=1e-4)
+    random = np.random.default_rng(5)
+    label = ((ROW + COLUMN) % 4).astype(float)
+    rows = np.r_[random.choice(np.flatnonzero(label < 3), 90), np.flatnonzero(label == 3)[:1]]
+    values = 10 + 2 * label[rows] + random.normal(size=91)
+    rich, thin = (
+        total_of(label == one, rows, values, {"soil": label}, {"soil": "categorical"})
+        for one in (0, 3)
+    )
+    # One site of sd 1, against 30.
+    assert thin["total_sd_kg"] / 520 == pytest.approx(1, rel=0.35)
+    assert rich["total_sd_kg"] / 520 < 0.4
+    assert thin["class_means"] > 0.7 * thin["total_sd_kg"] ** 2
+
+
+def test_the_limits_reach_the_truth_where_a_flat_map_misses_a_trend():
+    random = np.random.default_rng(8)
+    height = random.uniform(0, 1, len(ROW))
+    truth = 5 + 5 * height
+    rows = random.choice(np.flatnonzero(height < 0.5), 80, replace=False)
+    values = truth[rows] + random.normal(0, 0.5, 80)
+    row = total_of(ROW >= 0, rows, values, {"height": height}, is_outside=height > 0.5)
+    assert row["total_kg"] < 0.87 * truth.sum()
+    assert 0.9 * row["total_kg"] < row["q05_kg"] < row["total_kg"]
+    assert truth.sum() < row["q95_kg"] < 1.2 * truth.sum()
+    assert row["extrapolation"] > 0.9 * row["total_sd_kg"] ** 2
+
+
+def test_the_limits_of_a_small_zone_lean_as_the_values_do():
+    random = np.random.default_rng(9)
+    rows, values = random.choice(len(XY), 80, replace=False), random.lognormal(2, 0.7, 80)
+    row = total_of((ROW < 2) & (COLUMN < 2), rows, values)
+    assert row["q95_kg"] - row["total_kg"] > 1.4 * (row["total_kg"] - row["q05_kg"])
+
+
+@pytest.mark.parametrize("width", [1, 700])
+def test_a_large_zone_is_thinned_evenly_even_if_it_is_a_strip(width):
+    rows, columns = np.divmod(np.arange(490_000), width)
+    sample = thinned(Membership.of_whole_cells(0 * rows), rows, columns, np.array([490_000.0]))
+    assert len(sample.cell) < 17_000
+    assert sample.coverage.sum() == pytest.approx(490_000, rel=0.003)
+    assert rows[sample.cell].mean() == pytest.approx(rows.mean(), rel=0.003)
 
 
 @pytest.mark.parametrize(("groups", "relative_sd"), [([0, 1], 0.1 / 2**0.5), ([0, 0], 0.1)])
@@ -143,22 +183,3 @@ def test_shared_errors_do_not_average_out(groups, relative_sd):
     sums = sums_over(ROW >= 0, shared_sd=0.5 + 0 * SD, group=np.array(groups)[LAND_USE])
     row = zone_totals(sums, np.array([1]), [], pedotransfer=0.07).loc[0]
     assert row["total_sd_kg"] / row["total_kg"] == pytest.approx(np.hypot(relative_sd, 0.07))
-
-
-def test_a_large_survey_is_summed_by_block(monkeypatch):
-    random = np.random.default_rng(6)
-    xy, weights = random.uniform(0, 8000, (1500, 2)), random.uniform(1, 2, 1500)
-    rho = 0.7 * np.exp(-cdist(xy, xy) / 100) + 0.3 * np.eye(1500)
-    monkeypatch.setattr(lattice_module, "MOST_POINTS_PAIRED", 1000)
-    pair_sums = PairSums(Lattice(0, 8000, 10, 10, 800, 800), exponential(100))
-    assert pair_sums.of_points(xy, weights) == pytest.approx(weights @ rho @ weights, rel=0.02)
-
-
-def test_a_class_that_the_map_gets_wrong_carries_its_bias():
-    random = np.random.default_rng(7)
-    rows = random.choice(len(XY), 200, replace=False)
-    labels = ROW % 2
-    errors = np.where(labels[rows], 0.9, -0.9) + 0.4 * random.normal(size=200)
-    model = ZoneError(lattice(), sites_at(XY[rows], errors, labels[rows]), 1.2e6)
-    found = model.variances(sums_over(labels == 1, land_use=labels), 0, 1)
-    assert found["bias"] ** 0.5 == pytest.approx(0.9 * 600 * SD[labels == 1].sum(), rel=0.1)
