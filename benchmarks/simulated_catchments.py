@@ -16,8 +16,8 @@ from socmap.spatial.interpolator import Places
 from socmap.spatial.settings import ModelSettings
 from socmap.uncertainty.spread import Spread
 from socmap.uncertainty.totals.lattice import Lattice
-from socmap.uncertainty.totals.sums import LayerCells, Membership, ZoneCells, ZoneSums, sum_zones
 from socmap.uncertainty.totals.local import LocalError, SiteErrors
+from socmap.uncertainty.totals.sums import LayerCells, Membership, ZoneCells, ZoneSums, sum_zones
 
 SIDE = 64
 CELL_M = 50.0

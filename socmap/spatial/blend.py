@@ -47,7 +47,8 @@ def share_of_pattern(held_out: FloatArray, values: FloatArray) -> float:
 
     Let b be the slope of the values on their held-out predictions, both less the mean of the other
     sites. It is 0 if the pattern is noise, and about 1 (± 0.25) if it is real. The share is the
-    chance that it is real, from even odds, the fitted slope and its standard error.
+    chance that it is real, from even odds and the fitted slope, times the slope to be expected if
+    it is. It is at most 1.
 
     >>> signal, noise, other = np.random.default_rng(0).normal(size=(3, 200))
     >>> share_of_pattern(signal, signal + noise / 4), share_of_pattern(other, signal + noise)
@@ -63,7 +64,8 @@ def share_of_pattern(held_out: FloatArray, values: FloatArray) -> float:
     variance = float(np.sum((pattern * (observed - slope * pattern)) ** 2)) / squares**2
     if_noise, if_real = max(variance, 1e-12), variance + _SLOPE_SD**2
     log_odds = slope**2 / if_noise - (slope - 1) ** 2 / if_real + np.log(if_noise / if_real)
-    kept = float(expit(log_odds / 2)) if slope > 0 else 0.0
+    slope_if_real = (slope * _SLOPE_SD**2 + variance) / if_real
+    kept = float(expit(log_odds / 2) * min(slope_if_real, 1)) if slope > 0 else 0.0
     return float(round(kept)) if min(kept, 1 - kept) < _LEAST_WEIGHT else kept
 
 
