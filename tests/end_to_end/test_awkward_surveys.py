@@ -66,6 +66,9 @@ def test_unexplained_short_pits_give_both_totals(tmp_path):
     low, high = limits(unknown, METRE)
     assert 0.8 * on_rock < low < on_rock
     assert without < high < 1.05 * without
+    both = unknown.summary["totals"][METRE]
+    assert float(unknown.maps[METRE].mean()) == pytest.approx(both["mean"], rel=1e-3)
+    assert float(unknown.maps[f"{METRE}_if_soil"].mean()) == pytest.approx(without, rel=0.03)
     assert len(unknown.sites) == 72
     page = (unknown.folder / "report.html").read_text("utf-8").partition("Before you rely")[0]
     assert "samples.profile_end" in page
@@ -77,11 +80,8 @@ def test_unexplained_short_pits_give_both_totals(tmp_path):
     assert total["total_t"] == pytest.approx(unknown.summary["totals"][METRE]["total_if_rock_t"])
     soil = run(tmp_path, pits(), {"profile_end": "soil"})
     assert limits(soil, METRE) == pytest.approx([without] * 2, rel=0.03)
-    both = unknown.summary["totals"][METRE]
     assert both["total_if_soil_t"] == pytest.approx(soil.summary["totals"][METRE]["total_t"])
     assert both["mean"] == pytest.approx((on_rock + without) / 2, rel=0.03)
-    assert float(unknown.maps[METRE].mean()) == pytest.approx(both["mean"], rel=1e-3)
-    assert float(unknown.maps[f"{METRE}_if_soil"].mean()) == pytest.approx(without, rel=0.03)
     assert "profile_end_unknown" in codes(unknown) - codes(rock) - codes(soil)
 
 
@@ -220,3 +220,23 @@ def test_peat_that_no_class_outlines_counts_in_the_total(tmp_path):
         rows += layers_to(cell, 100, lambda _, top: 25 if top < 30 else 5)
     sites = run(tmp_path, rows, until="stock").sites
     assert sites[METRE].mean() == pytest.approx(0.2 * 200 + 0.8 * 11, rel=0.03)
+
+
+def test_a_peat_site_is_named_with_about_what_it_adds(tmp_path):
+    def survey(cells):
+        def density(cell, top):
+            return 200.0 if cell == PITS[0] else 25 + 3 * HEIGHT[cell]
+
+        return [row for cell in cells for row in layers_to(cell, 100, density)]
+
+    with_peat = run(tmp_path, survey(PITS), until="report")
+    assert f"are {PITS[0]} (+" in " ".join(
+        (with_peat.folder / "report.html").read_text("utf-8").split()
+    )
+    without = run(tmp_path, survey(PITS[1:]))
+    total = with_peat.summary["totals"][METRE]
+    first = total["influential_sites"][0]
+    added_t = total["total_t"] - without.summary["totals"][METRE]["total_t"]
+    assert first["site"] == str(PITS[0])
+    assert first["effect_t"] == pytest.approx(added_t, rel=0.5)
+    assert "site_dominates" in codes(with_peat) - codes(without)

@@ -21,6 +21,7 @@ from socmap.notices import Notice, caution, note
 from socmap.pipeline.maps import MappedTarget
 from socmap.pipeline.totals.by_class import BY_CLASS, without_crossed, write_totals_by_class
 from socmap.pipeline.totals.cautions import total_cautions
+from socmap.pipeline.totals.influence import dominant_site, influential_sites
 from socmap.pipeline.totals.trend_sums import shared_errors
 from socmap.pipeline.totals.zoning import Zoning
 from socmap.uncertainty.totals.local import LocalError, SiteErrors
@@ -85,7 +86,10 @@ def run_totals(workspace: Workspace, config: Config, mapped: Sequence[MappedTarg
         results.files |= {name: entry.path(name) for name in _FILES if name in entry.checksums}
     totals = results.summary["totals"] = written.load("summary")
     for one, entry in zip(mapped, entries, strict=True):
-        results.warnings += [*entry.notices(), *total_cautions(one, totals[one.target.name])]
+        total = totals[one.target.name]
+        total["influential_sites"] = sites = influential_sites(one, total)
+        results.warnings += [*entry.notices(), *total_cautions(one, total)]
+        results.warnings += dominant_site(one.target.name, sites, total)
 
 
 def _save_totals(
