@@ -44,7 +44,7 @@ def look_at(browser, x, y):
         f"""ready.then(({{map, grid}}) => {{
             const [west, width, north, height] = grid.transform;
             const place = grid.place(({x} - west) / width, (north - {y}) / height);
-            const zoom = Math.log2(60 / grid.cellWidth);
+            const zoom = map.options.crs.zoom(60 / grid.cellWidth);
             map.closePopup().stop().setView(place, zoom, {{animate: false}});
             document.querySelectorAll(".leaflet-popup").forEach((fading) => fading.remove());
             const box = map.getContainer().getBoundingClientRect();

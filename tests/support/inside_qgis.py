@@ -33,7 +33,9 @@ def describe(project):
         layer = node.layer()
         facts = {"name": layer.name(), "group": node.parent().name(), "source": layer.source()}
         facts |= {"valid": layer.isValid(), "visible": node.isVisible()}
-        facts["crs"], facts["crs_of_file"] = wkt(layer), wkt(layer.dataProvider())
+        # In QGIS 3.44, a raster that comes from a project does not report its file's system.
+        file = QgsRasterLayer(layer.source()) if isinstance(layer, QgsRasterLayer) else layer
+        facts["crs"], facts["crs_of_file"] = wkt(layer), wkt(file.dataProvider())
         facts["legend"] = [item.data(0) for item in model.layerLegendNodes(node)]
         if isinstance(layer, QgsRasterLayer):
             facts["colours"] = [c.name() for _, c in layer.renderer().legendSymbologyItems()]

@@ -129,6 +129,15 @@ class Grid {
   }
 }
 
+/** A plane on which the grid fills the view at zoom 0. Between whole zooms, tiles show seams. */
+function fittedPlane(grid, view) {
+  const room = (pixels) => Math.max(pixels - 24, 100);
+  const across = room(view.clientWidth) / (grid.width * grid.cellWidth);
+  const fitted = Math.min(across, room(view.clientHeight) / (grid.height * grid.cellHeight));
+  const scale = (zoom) => fitted * 2 ** zoom;
+  return L.extend({}, L.CRS.Simple, { scale, zoom: (pixels) => Math.log2(pixels / fitted) });
+}
+
 function channels(colour) {
   return [1, 3, 5].map((start) => parseInt(colour.slice(start, start + 2), 16));
 }
@@ -193,7 +202,8 @@ function canvasTiles(map, grid, options, draw) {
   tiles.createTile = ({ x, y, z }) => {
     const canvas = Object.assign(element("canvas", ""), { width: TILE, height: TILE });
     const corner = grid.position(map.unproject([x * TILE, y * TILE], z));
-    draw(canvas.getContext("2d"), corner, 2 ** -z / grid.cellWidth, 2 ** -z / grid.cellHeight);
+    const metres = 1 / map.options.crs.scale(z);
+    draw(canvas.getContext("2d"), corner, metres / grid.cellWidth, metres / grid.cellHeight);
     return canvas;
   };
   return tiles;
@@ -279,10 +289,10 @@ class Page {
     Object.assign(this, { about, sites, zones, grid: new Grid(about) });
     this.layers = about.layers.map((facts, number) => new Layer(facts, number));
     this.outlines = zones.names.map((_, number) => zoneRings(zones, number));
-    this.map = L.map("map", { crs: L.CRS.Simple, preferCanvas: true, minZoom: -40, zoomSnap: 0.25 });
-    this.map.fitBounds(this.grid.bounds, { padding: [12, 12], animate: false });
-    this.map.setMinZoom(this.map.getZoom() - 2);
-    this.map.setMaxZoom(Math.max(this.map.getZoom() + 2, Math.log2(200 / this.grid.cellWidth)));
+    const crs = fittedPlane(this.grid, byId("map"));
+    this.map = L.map("map", { crs, preferCanvas: true, minZoom: -2 });
+    this.map.setView(this.grid.bounds.getCenter(), 0);
+    this.map.setMaxZoom(Math.max(2, Math.ceil(crs.zoom(100 / this.grid.cellWidth))));
     this.map.attributionControl.setPrefix(false);
     L.control.scale({ imperial: false }).addTo(this.map);
     this.map.on("click", (event) => this.describe(event.latlng));

@@ -7,12 +7,13 @@ import geopandas
 import numpy as np
 import pytest
 import rasterio
+import shapely
 
 from socmap.io.own_tables import read_own_table
 from socmap.jobs.export.folder_names import folder_names
 from socmap.jobs.export.zone_tables import RunTables
 from socmap.pipeline.finished import FinishedRun
-from tests.support import read_raster, socmap_command
+from tests.support import quick_run, read_raster, socmap_command, write_polygons
 from tests.support.farms import FARMS
 from tests.support.pages import unpacked_text
 
@@ -143,3 +144,21 @@ def test_refusals(farms_run, tmp_path, options, message):
     outcome = socmap_command("export", farms_run.folder, "--output", tmp_path / "x", *options)
     assert (outcome.status, message in outcome.stderr) == (2, True)
     assert not (tmp_path / "x").exists()
+
+
+def test_zones_that_are_tiny_off_the_map_or_overlapping_are_reported(catchment, tmp_path):
+    with rasterio.open(catchment.with_name("dem.tif")) as dem:
+        x, y = dem.transform @ (30, 30)
+        boxes = [(x - 200, y - 200, x + 200, y + 200), (x + 1, y + 1, x + 3, y + 3), (0, 0, 9, 9)]
+        zones = write_polygons(tmp_path / "z.gpkg", [shapely.box(*one) for one in boxes], dem.crs)
+    keys = (f"zones={zones}", "land_use=null", "depth.lookup=hiederer", "stock.intervals=[0, 30]")
+    run = quick_run(catchment, tmp_path / "out", *keys, until="totals")
+    folders = export(run, tmp_path / "by", "--by=zone")
+    assert {name: (one / "map.html").exists() for name, one in folders.items()} == {
+        "1": True,
+        "2": False,
+    }
+    assert set(read_own_table(folders["2"] / "totals.csv")["zone"]) == {"2"}
+    notices = json.loads((tmp_path / "by" / "export.json").read_text("utf-8"))["notices"]
+    codes = {"zones_overlap", "zones_not_mapped", "zones_without_cells"}
+    assert {one["code"] for one in notices} == codes

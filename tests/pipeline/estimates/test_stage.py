@@ -55,6 +55,8 @@ def test_the_map_assists_over_the_strata_alone(survey, tmp_path):
     shown = Page(tmp_path).text("estimates")
     assert f"Model-assisted 18.8 40 38 {assisted['mean']:.1f}" in shown
     assert "Sum of the map 23.0" in shown
+    total_t = float(f"{estimates['total_t']['design']:.3g}")
+    assert f"0–30 cm {total_t:,.0f} t C, design-based" in Page(tmp_path).text("result")
 
 
 @pytest.mark.parametrize(
