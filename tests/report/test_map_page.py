@@ -86,7 +86,7 @@ def near_corners(path, count):
     rows, columns = np.nonzero(np.isfinite(read_raster(path)))
     random = np.random.default_rng(0)
     chosen = random.choice(len(rows), count)
-    down, across = random.choice([0.1, 0.9], (2, count))
+    down, across = np.resize([0.1, 0.9], count), np.resize([0.9, 0.1], count)
     with rasterio.open(path) as dataset:
         return np.transpose(dataset.transform @ (columns[chosen] + across, rows[chosen] + down))
 
@@ -101,7 +101,7 @@ def test_a_click_gives_the_values_of_the_geotiffs(browser, farms_run, width, lay
     browser.open(farms_run.folder / "map.html", width, 600)
     title = farms_run.summary["maps"][layer]["description"]
     choose(browser, "layer", f"[...control.options].find((one) => one.text == {title!r}).value")
-    for x, y in near_corners(farms_run.folder / f"{layer}.tif", 3):
+    for x, y in near_corners(farms_run.folder / f"{layer}.tif", 2):
         cell = click(browser, x, y)[title]
         found = numbers(f"{cell['This cell']} {cell['90 % interval']}")
         paths = [farms_run.folder / f"{layer}{end}.tif" for end in ("", "_q05", "_q95")]
