@@ -42,11 +42,12 @@ def build_app() -> typer.Typer:
     )
     found = [module.name for module in pkgutil.iter_modules(commands.__path__)]
     for name in dict.fromkeys([*(name for name in _LISTED_FIRST if name in found), *found]):
-        command = importlib.import_module(f"{commands.__name__}.{name}").command
+        module = importlib.import_module(f"{commands.__name__}.{name}")
+        command = module.command
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name)
         else:
-            app.command(name)(command)
+            app.command(name, cls=getattr(module, "Parser", None))(command)
     return app
 
 
