@@ -54,12 +54,14 @@ def campaigns(sites, is_project, rng):
     gain = WEATHER_KG_M2 + is_project * sites["stratum"].map(GAIN_KG_M2).to_numpy()
     gain = gain + rng.normal(0, 0.1, len(sites))
     sheets = []
-    for added, squeezed in ((0, 1), (gain, COMPACTION if is_project else 1)):
+    states = (0, 0, 1), (YEARS, gain, COMPACTION if is_project else 1)
+    for year, added, squeezed in states:
         # Subsoil, with half the carbon, is pushed up into the top 30 cm.
         mixed = (soc + added / (3 * density) + (squeezed - 1) * soc / 2) / squeezed
         top = sites.assign(top=0, bottom=30, soc=mixed, bulk_density=density * squeezed)
         below = sites.assign(top=30, bottom=50, soc=soc / 2, bulk_density=density + 0.15)
-        sheets.append(pd.concat([top, below]).round({"soc": 3, "bulk_density": 3}))
+        sheet = pd.concat([top, below]).assign(date=f"{2020 + year}-10-15")
+        sheets.append(sheet.round({"soc": 3, "bulk_density": 3}))
     return sheets
 
 
@@ -111,7 +113,7 @@ def main():
                 keys = area | {"samples": {"path": table, "crs": CRS}, "design": design}
             configs.append((folder / table).with_suffix(".yaml"))
             configs[-1].write_text(yaml.safe_dump(keys), encoding="utf-8")
-    options = "--years", YEARS, "--reference-mass", "heaviest", "--output", folder / "change"
+    options = "--reference-mass", "heaviest", "--output", folder / "change"
     socmap("change", *configs[:2], "--control", *configs[2:], *options)
 
     layer = json.loads((folder / "change/change.json").read_bytes())["layers"]["stock_0-30cm"]

@@ -1,6 +1,6 @@
 """The change between two surveys, and the least that they could detect (Goidts et al. 2009)."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,9 +8,11 @@ import numpy as np
 from scipy.special import stdtr, stdtrit
 
 from socmap.arrays import FloatArray
+from socmap.monitoring.stratified import satterthwaite
 
 MIN_SITES = 2
 MAX_SITES_NEEDED = 10**9
+MOST_DEGREES = 1000
 
 
 @dataclass(frozen=True)
@@ -34,15 +36,19 @@ class Detection:
         quantiles = stdtrit(degrees, 1 - self.alpha / 2) + stdtrit(degrees, self.power)
         return float(sd / np.sqrt(n) * quantiles)
 
-    def sites_needed(self, sd: float, target: float, paired: bool = True) -> int | None:
-        """The fewest sites in each survey whose MDD is within `target`; None past a billion.
+    def sites_needed(
+        self, sd: float, target: float, paired: bool = True, shared_variance: float = 0
+    ) -> int | None:
+        """The fewest sites in each survey whose MDD is within `target`; None if none will do.
 
         >>> Detection().sites_needed(sd=25, target=16)
         28
         """
 
         def enough(n: int) -> bool:
-            return self.mdd(sd, n, (n - 1) * (1 if paired else 2)) <= abs(target)
+            degrees = (n - 1) * (1 if paired else 2)
+            se, whole_degrees = with_shared_errors(sd / n**0.5, degrees, shared_variance)
+            return self.mdd(se, 1, whole_degrees) <= abs(target)
 
         return fewest_sites(enough, MIN_SITES, MAX_SITES_NEEDED)
 
@@ -63,64 +69,105 @@ def fewest_sites(is_enough: Callable[[int], bool], least: int, most: int) -> int
     return plenty
 
 
+def on_basis(record: Mapping[str, Any], basis: str) -> Mapping[str, Any]:
+    """A record of change.json is at fixed depth, and holds its twin on equivalent mass."""
+    return record if basis == "fixed_depth" else record[basis]
+
+
+def main_figures(record: Mapping[str, Any], basis: str) -> Mapping[str, Any]:
+    """Over the ground if that can be had, or else at the sites."""
+    return on_basis(record, basis).get("stratified") or on_basis(record, basis)
+
+
+def with_shared_errors(se: float, degrees: float, shared_variance: float) -> tuple[float, float]:
+    """The whole standard error, and Satterthwaite's degrees of freedom.
+
+    The shared variance is not estimated from the sites' scatter, so it costs no degrees.
+
+    >>> with_shared_errors(3, 81, shared_variance=0), with_shared_errors(3, 81, 16)
+    ((3.0, 81), (5.0, 625.0))
+    """
+    variance = se**2 + shared_variance
+    if not shared_variance:
+        return float(se), degrees
+    most = max(degrees, MOST_DEGREES)
+    return variance**0.5, min(degrees * variance**2 / se**4, most) if se**4 else most
+
+
+def variance_shares(sampling_se: float, shared: Mapping[str, float]) -> dict[str, float] | None:
+    parts = {"sampling": sampling_se**2, **shared}
+    total = sum(parts.values())
+    return {source: part / total for source, part in parts.items()} if total else None
+
+
 STATISTICS = (
     *("n", "n_before", "n_after", "mean_before", "mean_after", "mean_change", "sd"),
     *("ci_lower", "ci_upper", "p_value", "me", "rmse", "mdd", "years_to_detect", "sites_needed"),
+    *("se", "variance_shares"),
 )
 
 
 def estimate_change(
-    before: FloatArray, after: FloatArray, paired: bool, detection: Detection
+    before: FloatArray,
+    after: FloatArray,
+    paired: bool,
+    detection: Detection,
+    shared: Mapping[str, float] | None = None,
+    sizes: tuple[FloatArray, FloatArray] | None = None,
 ) -> dict[str, Any]:
     """The `STATISTICS` of after − before, with None for those that the data cannot give.
 
     Paired arrays are aligned, and a pair with a missing value is left out. Unpaired surveys
     are compared by Welch's test; their `sd` is that of the difference between a site of each.
+    `shared` has the variances that all sites share, by source. `sizes` weight the means.
     """
     has_before, has_after = np.isfinite(before), np.isfinite(after)
     if paired:
         has_before = has_after = has_before & has_after
+    sizes = sizes or (np.ones(len(before)), np.ones(len(after)))
+    sizes = sizes[0][has_before], sizes[1][has_after]
     before, after = before[has_before], after[has_after]
     n = min(len(before), len(after))
     found: dict[str, Any] = dict.fromkeys(STATISTICS)
     found.update(n=n, n_before=len(before), n_after=len(after))
     if n == 0:
         return found
-    change = float(after.mean() - before.mean())
-    found.update(mean_before=float(before.mean()), mean_after=float(after.mean()))
+    found["mean_before"] = float(np.average(before, weights=sizes[0]))
+    found["mean_after"] = float(np.average(after, weights=sizes[1]))
+    change = found["mean_after"] - found["mean_before"]
     found.update(mean_change=change, me=change)
     if paired:
         found["rmse"] = float(np.sqrt(np.mean((after - before) ** 2)))
     if n < MIN_SITES:
         return found
 
-    sd, se, degrees = _paired_spread(before, after) if paired else _welch_spread(before, after)
+    sd, sampling_se, degrees = _spread([after - before] if paired else [before, after], sizes)
+    shared_variance = sum((shared or {}).values())
+    se, degrees = with_shared_errors(sampling_se, degrees, shared_variance)
     margin = float(se * stdtrit(degrees, 1 - detection.alpha / 2))
     mdd = detection.mdd(se, 1, degrees)
-    found.update(sd=sd, ci_lower=change - margin, ci_upper=change + margin, mdd=mdd)
+    found.update(sd=sd, se=se, ci_lower=change - margin, ci_upper=change + margin, mdd=mdd)
     # Differences that are rounding noise have no meaningful test.
     if se > 1e-12 * abs(before.mean()):
         found["p_value"] = float(2 * stdtr(degrees, -abs(change) / se))
+        found["variance_shares"] = variance_shares(sampling_se, shared or {})
     if detection.rate:
         found["years_to_detect"] = mdd / abs(detection.rate)
     if detection.target:
-        found["sites_needed"] = detection.sites_needed(sd, detection.target, paired)
+        needed = detection.sites_needed(sd, detection.target, paired, shared_variance)
+        found["sites_needed"] = needed
     return found
 
 
-def _paired_spread(before: FloatArray, after: FloatArray) -> tuple[float, float, float]:
-    sd = float(np.std(after - before, ddof=1))
-    return sd, sd / len(before) ** 0.5, len(before) - 1
-
-
-def _welch_spread(before: FloatArray, after: FloatArray) -> tuple[float, float, float]:
-    counts = np.array([len(before), len(after)])
-    variances = np.array([before.var(ddof=1), after.var(ddof=1)])
-    of_means = variances / counts
-    degrees = counts.sum() - 2
-    if of_means.any():
-        degrees = of_means.sum() ** 2 / np.sum(of_means**2 / (counts - 1))
-    return float(np.sqrt(variances.sum())), float(np.sqrt(of_means.sum())), float(degrees)
+def _spread(
+    samples: Sequence[FloatArray], sizes: Sequence[FloatArray]
+) -> tuple[float, float, float]:
+    """The sd, standard error and Welch's degrees of freedom of a sum of independent means."""
+    variances = np.array([sample.var(ddof=1) for sample in samples])
+    effective = np.array([one.sum() ** 2 / np.sum(one**2) for one in sizes[: len(samples)]])
+    of_means = variances / effective
+    degrees = satterthwaite(of_means, np.array([len(sample) - 1.0 for sample in samples]))
+    return float(np.sqrt(variances.sum())), float(np.sqrt(of_means.sum())), degrees
 
 
 def change_sd(before_sd: FloatArray, after_sd: FloatArray, correlation: float) -> FloatArray:

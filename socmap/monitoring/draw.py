@@ -6,7 +6,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from socmap.arrays import FloatArray, IntArray
+from socmap.arrays import BoolArray, FloatArray, IntArray
 from socmap.monitoring.change import MIN_SITES
 
 
@@ -59,9 +59,12 @@ class CellLottery:
         self._latest = np.full(len(wanted), np.inf)
         self._cell, self._stratum, self._wait = np.empty(0, int), np.empty(0, int), np.empty(0)
 
-    def enter(self, cell: IntArray, stratum: IntArray, area: FloatArray) -> None:
+    def enter(
+        self, cell: IntArray, stratum: IntArray, area: FloatArray, can_win: BoolArray | bool = True
+    ) -> None:
+        """A cell that cannot win still takes its random number, so the others keep theirs."""
         wait = self._random.standard_exponential(len(cell)) / area
-        early = wait < self._latest[stratum]
+        early = (wait < self._latest[stratum]) & can_win
         cell = np.append(self._cell, cell[early])
         stratum = np.append(self._stratum, stratum[early])
         wait = np.append(self._wait, wait[early])

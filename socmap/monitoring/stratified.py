@@ -43,10 +43,12 @@ class StratifiedMean:
     means: FloatArray
     variances: FloatArray
     groups: IntArray
+    effective_counts: FloatArray
+    """(Σ size)² / Σ size², which is nₕ unless the sites are composites of different areas."""
 
     @property
     def variance_terms(self) -> FloatArray:
-        return self.weights**2 * self.variances / self.counts
+        return self.weights**2 * self.variances / self.effective_counts
 
     @property
     def estimate(self) -> Estimate:
@@ -66,20 +68,28 @@ def can_estimate(values: FloatArray, stratum: IntArray, strata: int) -> bool:
     return bool(counts.all() and counts.sum() > 1)
 
 
-def stratified_mean(values: FloatArray, stratum: IntArray, areas: FloatArray) -> StratifiedMean:
-    """Missing values are left out; what remains must pass `can_estimate`."""
+def stratified_mean(
+    values: FloatArray, stratum: IntArray, areas: FloatArray, sizes: FloatArray | None = None
+) -> StratifiedMean:
+    """Missing values are left out; what remains must pass `can_estimate`.
+
+    Within a stratum, sites are weighted by their `sizes`, if they have any.
+    """
     if not can_estimate(values, stratum, len(areas)):
         raise ValueError("a stratified mean needs a value in every stratum, and two in all")
     known = np.isfinite(values)
+    sizes = np.ones(known.sum()) if sizes is None else sizes[known]
     values, stratum = values[known], stratum[known]
     counts = np.bincount(stratum)
     groups = merged_strata(counts)
     group = groups[stratum]
-    sizes = np.bincount(group)
-    deviations = values - (np.bincount(group, values) / sizes)[group]
-    variances = np.bincount(group, deviations**2) / (sizes - 1)
-    means = np.bincount(stratum, values) / counts
-    return StratifiedMean(areas / areas.sum(), counts, means, variances[groups], groups)
+    members = np.bincount(group)
+    deviations = values - (np.bincount(group, values) / members)[group]
+    variances = np.bincount(group, deviations**2) / (members - 1)
+    totals = np.bincount(stratum, sizes)
+    means = np.bincount(stratum, sizes * values) / totals
+    effective = totals**2 / np.bincount(stratum, sizes**2)
+    return StratifiedMean(areas / areas.sum(), counts, means, variances[groups], groups, effective)
 
 
 def merged_strata(counts: IntArray) -> IntArray:

@@ -4,7 +4,7 @@ from scipy import stats
 
 from socmap.monitoring import budget
 from socmap.monitoring.change import Detection, change_sd, estimate_change
-from socmap.monitoring.resurvey import Core
+from socmap.monitoring.cores import Core
 
 
 def test_mdd_reference_value():
@@ -56,14 +56,16 @@ def test_the_spline_follows_a_declining_profile_more_closely():
         return 8 * (1 - np.exp(-mass / 300))
 
     core = Core(mass / 1300, mass, true_carbon(mass))
-    linear, spline = (core.carbon_in(340, how) - true_carbon(340) for how in ("linear", "spline"))
+    cuts = (core.cut("mass_kg_m2", 340, how) for how in ("linear", "spline"))
+    linear, spline = (cut.carbon_kg_m2 - true_carbon(340) for cut in cuts)
     assert abs(spline) < abs(linear) / 4
 
 
 def test_a_core_is_never_extrapolated_but_rock_ends_it():
     totals = np.array([0, 0.2]), np.array([0, 250.0]), np.array([0, 5.0])
-    assert np.isnan([Core(*totals).carbon_in(251), Core(*totals).mass_above(0.3)]).all()
-    assert Core(*totals, ends_on_rock=True).carbon_in(400) == 5
+    assert Core(*totals).cut("mass_kg_m2", 251, "spline") is None
+    assert np.isnan(Core(*totals).mass_above(0.3))
+    assert Core(*totals, ends_on_rock=True).cut("mass_kg_m2", 400, "spline").carbon_kg_m2 == 5
 
 
 def test_stock_equation_in_the_units_of_goidts():

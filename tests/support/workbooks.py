@@ -12,6 +12,7 @@ _FUNCTIONS = {
     **{"SUM": sum, "COUNT": len, "AVERAGE": statistics.mean, "VAR": statistics.variance},
     **{"MIN": min, "MAX": max, "ABS": abs, "SQRT": math.sqrt, "INT": math.floor},
     "MEDIAN": lambda *values: statistics.median(values),
+    "SUMPRODUCT": lambda one, other: sum(a * b for a, b in zip(one, other, strict=True)),
     "IF": lambda test, yes, no: yes if test else no,
     "TINV": lambda both_tails, df: stats.t.isf(both_tails / 2, int(df)),
 }

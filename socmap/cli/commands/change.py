@@ -1,9 +1,11 @@
 """`socmap change`."""
 
+from itertools import takewhile
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import typer
+from typer.core import TyperCommand
 
 from socmap.cli.printing import show
 
@@ -16,17 +18,41 @@ def detectable(value: float | None) -> float | None:
 
 def _rule_or_mass(text: str) -> Any:
     try:
-        return text if text in ("before", "after", "lighter", "heaviest") else float(text)
+        return text if text in ("auto", "before", "after", "lighter", "heaviest") else float(text)
     except ValueError:
         raise typer.BadParameter(
-            f"{text!r} is not before, after, lighter, heaviest or a mass in t/ha.",
+            f"{text!r} is not auto, before, after, lighter, heaviest or a mass in t/ha.",
             param_hint="--reference-mass",
         ) from None
 
 
+class Parser(TyperCommand):
+    """Lets --control take a path for each campaign, where an option has a fixed number."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        def is_path(word: str) -> bool:
+            return not word.startswith("--")
+
+        if args.count("--control") == 1:
+            start = args.index("--control")
+            campaigns = max(2, len(list(takewhile(is_path, args))))
+            paths = list(takewhile(is_path, args[start + 1 :]))
+            # The project's surveys may also come last, straight after the controls'.
+            paths = (
+                paths[:campaigns]
+                if is_path(args[0]) or len(paths) < 4
+                else paths[: len(paths) // 2]
+            )
+            repeated = [word for path in paths for word in ("--control", path)] or ["--control"]
+            args = [*args[:start], *repeated, *args[start + 1 + len(paths) :]]
+        return super().parse_args(ctx, args)
+
+
 def command(
-    before: Annotated[Path, typer.Argument(help="The first survey: a configuration or a run.")],
-    after: Annotated[Path, typer.Argument(help="The second survey.")],
+    surveys: Annotated[
+        list[Path],
+        typer.Argument(help="Two or more surveys in order of time: configurations or runs."),
+    ],
     paired: Annotated[
         bool | None,
         typer.Option(
@@ -39,11 +65,22 @@ def command(
         typer.Option(metavar="COLUMN", help="Also group by this column; may be repeated."),
     ] = None,
     control: Annotated[
-        tuple[Path, Path] | None,
-        typer.Option(metavar="BEFORE AFTER", help="The surveys of control sites, to net out."),
+        list[Path] | None,
+        typer.Option(
+            metavar="SURVEYS", help="The control sites' survey in each campaign, to net out."
+        ),
     ] = None,
     years: Annotated[
-        float | None, typer.Option(min=0.01, max=200, help="Between the surveys, for CO2e a year.")
+        float | None,
+        typer.Option(
+            min=0.01, max=200, help="From the first survey to the last. Default: from their dates."
+        ),
+    ] = None,
+    lab_error: Annotated[
+        float | None,
+        typer.Option(
+            min=0, max=50, metavar="PERCENT", help="The sd of a bias between the laboratories."
+        ),
     ] = None,
     probability: Annotated[
         float,
@@ -56,13 +93,17 @@ def command(
         typer.Option(
             metavar="RULE",
             help="Whose soil mass the equivalent-mass stocks refer to: before, after, lighter, "
-            "heaviest, or a mass in t/ha.",
+            "heaviest, or a mass in t/ha. `auto` is before, as far as the later cores reach.",
         ),
-    ] = "before",
+    ] = "auto",
+    mass_basis: Annotated[
+        Literal["fine_earth", "mineral"],
+        typer.Option(help="Of the equivalent mass. `mineral` leaves out the organic matter."),
+    ] = "fine_earth",
     interpolation: Annotated[
         Literal["linear", "spline", "cubic"],
-        typer.Option(help="Of carbon against soil mass. `spline` is monotone, `cubic` natural."),
-    ] = "linear",
+        typer.Option(help="Of carbon inside an increment. `spline` is monotone, `cubic` natural."),
+    ] = "spline",
     rate: Annotated[
         float | None,
         typer.Option(callback=detectable, help="Give the years to detect this change per year."),
@@ -88,9 +129,9 @@ def command(
         "change"
     ),
 ) -> None:
-    """The change in stock between two surveys, and what they could detect.
+    """The change in stock between surveys, and what they could detect.
 
-    Stocks, --rate and --target are in the `stock.unit` of BEFORE.
+    Stocks, --rate and --target are in the `stock.unit` of the first survey.
     """
     from socmap.jobs.change.job import ChangeSettings, compare_surveys
     from socmap.monitoring.accounting import Accounting
@@ -100,11 +141,13 @@ def command(
         paired=paired,
         by=tuple(by or ()),
         reference_mass=_rule_or_mass(reference_mass),
+        mass_basis=mass_basis,
         interpolation=interpolation,
+        lab_error_pct=lab_error,
         detection=Detection(alpha, power, rate, target),
         correlation=correlation,
         workers=workers,
-        control=control,
+        control=tuple(control or ()),
         accounting=Accounting(probability, years),
     )
-    show(compare_surveys(before, after, settings, output))
+    show(compare_surveys(surveys, settings, output))

@@ -26,6 +26,15 @@ def command(
         float,
         typer.Option(min=0, max=10, help="Reserve sites, as a share of each stratum's sites."),
     ] = 0.25,
+    edge: Annotated[
+        float,
+        typer.Option(
+            min=0,
+            max=10_000,
+            metavar="METRES",
+            help="Keep sites this far from the edges of the area, its zones and class strata.",
+        ),
+    ] = 0,
     pilot: Annotated[
         Path | None,
         typer.Option(metavar="CONFIG", help="A survey or run that shows how much stocks vary."),
@@ -81,6 +90,7 @@ def command(
         strata=Stratification.parse(strata),
         sites=sites,
         reserve=reserve,
+        edge_m=edge,
         allocation=allocation or ("optimal" if pilot else "proportional"),
         pilot=pilot,
         cv_pct=cv,

@@ -1,6 +1,6 @@
-"""The change in stock between two surveys."""
+"""The change in stock over two or more campaigns."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, Literal
@@ -8,37 +8,34 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from socmap._version import __version__
 from socmap.arrays import FloatArray
 from socmap.engine.folder import OutputFolder
 from socmap.exceptions import InputError
-from socmap.jobs.change.groups import describe, estimate_groups, nest, site_table, too_few
-from socmap.jobs.change.inputs import (
-    Comparison,
-    Groups,
-    Side,
-    find_groups,
-    moved_sites,
-    read_comparison,
-)
+from socmap.jobs.change.dates import DAYS_PER_YEAR, Calendar, date_range, refuse_wrong_order
+from socmap.jobs.change.doubts import layer_warnings, left_out, puts_all_in_doubt, survey_warnings
+from socmap.jobs.change.groups import find_groups
+from socmap.jobs.change.inputs import read_side
+from socmap.jobs.change.laboratories import KINDS, lab_error, laboratory_warnings, names_in
+from socmap.jobs.change.layer import LayerChange, Study
+from socmap.jobs.change.lines import describe
 from socmap.jobs.change.maps import add_change_maps
-from socmap.jobs.change.stratified import add_to_layer, stratified_change
-from socmap.jobs.outcome import Outcome, without_borrowed_spread
+from socmap.jobs.change.pairing import Comparison, pair_sites
+from socmap.jobs.change.stratified import stratified_change
+from socmap.jobs.change.zones import Zone
+from socmap.jobs.outcome import Outcome
 from socmap.messages import some_of
 from socmap.monitoring.accounting import T_HA_PER_KG_M2, Accounting
-from socmap.monitoring.change import Detection
-from socmap.monitoring.densities import is_estimated
-from socmap.monitoring.resurvey import (
-    BASES,
-    WHEN,
-    Interpolation,
-    ReferenceMass,
-    Resurvey,
-)
+from socmap.monitoring.change import Detection, main_figures
+from socmap.monitoring.cores import Interpolation, MassBasis
+from socmap.monitoring.layer_stocks import layer_stocks
+from socmap.monitoring.reference_mass import Rule, heaviest
 from socmap.notices import Notice, caution, note
 from socmap.pipeline.maps import stock_intervals, stock_unit
 from socmap.report.monitoring.change_page import save_change_page
 from socmap.report.monitoring.figures import change_figure
-from socmap.report.monitoring.workbook import LayerAccount, save_workbook
+from socmap.report.monitoring.trace_sheets import Samples
+from socmap.report.monitoring.workbook import save_workbook
 from socmap.soil.density import ROCK_DENSITY_G_CM3
 
 
@@ -46,99 +43,114 @@ from socmap.soil.density import ROCK_DENSITY_G_CM3
 class ChangeSettings:
     paired: bool | None = None
     by: tuple[str, ...] = ()
-    reference_mass: ReferenceMass | Literal["heaviest"] | float = "before"
+    reference_mass: Rule | Literal["heaviest"] | float = "auto"
     """A number is in t/ha."""
-    interpolation: Interpolation = "linear"
+    mass_basis: MassBasis = "fine_earth"
+    interpolation: Interpolation = "spline"
+    lab_error_pct: float | None = None
     detection: Detection = field(default_factory=Detection)
     correlation: float | None = None
     workers: int | None = None
-    control: tuple[Path, Path] | None = None
+    control: tuple[Path, ...] = ()
     accounting: Accounting = field(default_factory=Accounting)
 
 
-def compare_surveys(before: Path, after: Path, settings: ChangeSettings, output: Path) -> Outcome:
-    by = [name for name in settings.by if name not in ("land_use", "soil", "zone")]
-    comparisons = [read_comparison("project", (before, after), by, settings.paired)]
-    if settings.control:
-        comparisons.append(read_comparison("control", settings.control, (), settings.paired))
-    sides, resurvey = comparisons[0].sides, comparisons[0].resurvey
-    groups = find_groups(resurvey, sides, by)
+def compare_surveys(surveys: Sequence[Path], settings: ChangeSettings, output: Path) -> Outcome:
+    """`surveys` are in order of time."""
     outcome = Outcome()
-    for one in comparisons:
-        outcome.warnings += _labelled(one.role, _survey_warnings(one.resurvey, one.sides))
-    stratified = stratified_change(comparisons, outcome.warnings)
-    outcome.warnings += _unused_options(settings, groups, sides, stratified is not None)
-    unit, per_kg_m2 = sides[0].config.stock.unit, stock_unit(sides[0].config).factor
+    study = _read_study(surveys, settings, outcome.warnings)
+    sides, unit = study.comparisons[0].sides, study.comparisons[0].sides[0].config.stock.unit
     wanted = {one.name: one.interval_m for side in sides for one in stock_intervals(side.config)}
+    is_in_doubt = any(map(puts_all_in_doubt, outcome.warnings))
+    layers, records = [], {}
+    for name, interval_m in wanted.items():
+        layer = _layer(study, settings, name, interval_m, len(wanted))
+        record = records[name] = layer.work_out()
+        record["in_doubt"] = is_in_doubt or any(map(puts_all_in_doubt, layer.warnings))
+        outcome.warnings += [one.about(name) for one in layer.warnings]
+        outcome.lines += describe(name, record, unit, study.resurvey.paired, settings.detection)
+        layers.append(layer)
 
-    layers: dict[str, Any] = {}
-    rows: list[dict[str, Any]] = []
-    site_tables, accounts = [], {}
-    for layer, interval_m in wanted.items():
-        reference = _reference(settings, comparisons, interval_m, len(wanted))
-        by_role = {
-            one.role: one.resurvey.stocks(interval_m, reference, settings.interpolation).times(
-                per_kg_m2
-            )
-            for one in comparisons
-        }
-        stocks = by_role["project"]
-        found = estimate_groups(stocks, groups, resurvey.paired, settings.detection)
-        notes = [one for role in by_role for one in _labelled(role, by_role[role].notes)]
-        notes += too_few(found, BASES if resurvey.has_masses else BASES[:1])
-        layers[layer] = nest(found)
-        layers[layer]["equivalent_mass"]["reference_mass_kg_m2"] = stocks.reference_mass_kg_m2
-        rows += [
-            {"layer": layer, "grouping": grouping, "group": group, "basis": basis, **statistics}
-            for (grouping, group, basis), statistics in found.items()
-        ]
-        site_tables.append(site_table(layer, resurvey, stocks))
-        outcome.lines += describe(layer, layers[layer], unit, resurvey.paired, settings.detection)
-        if stratified:
-            records, doubts = stratified.figures(by_role, settings.accounting, per_kg_m2)
-            notes += doubts
-            outcome.lines += add_to_layer(layers[layer], records)
-            terms = {basis: stratified.terms(by_role, basis) for basis in BASES if records[basis]}
-            accounts[layer] = LayerAccount(interval_m, by_role, terms)
-        outcome.warnings += [one.about(layer) for one in notes]
-
-    changes = pd.DataFrame(rows)
-    summary = {
-        "unit": unit,
-        "paired": resurvey.paired,
-        **asdict(settings.detection),
-        **asdict(settings.accounting),
-        "area_ha": stratified and stratified.strata.area_ha,
-        "reference_mass": settings.reference_mass,
-        "interpolation": settings.interpolation,
-        "layers": layers,
-        "unmatched": resurvey.unmatched,
-    }
+    changes = pd.DataFrame([row for layer in layers for row in layer.rows])
+    runs = [side.run for side in (sides[0], sides[-1]) if side.run]
+    if len(runs) < 2 and not changes["n"].any():
+        depths = (f"{100 * side.survey.sites['sampled_to_m'].median():g}" for side in sides)
+        raise InputError(
+            f"No site was sampled through {some_of(records)} in every survey, which mostly reach "
+            f"{' and '.join(depths)} cm. Set `stock.intervals` within them."
+        )
+    summary = _summary(study, settings, layers, records)
     outcome.files = {
         "change.json": summary,
-        "change.csv": changes,
-        "change_sites.csv": pd.concat(site_tables),
+        "change.csv": _with_flat_shares(changes),
+        "change_sites.csv": pd.concat([layer.site_table() for layer in layers]),
         "change.png": change_figure(changes, unit, settings.detection.alpha),
     }
-    runs = [side.run for side in sides if side.run]
-    if len(runs) < 2 and not changes["n"].any():
-        sampled_cm = [100 * side.survey.sites["sampled_to_m"].median() for side in sides]
-        raise InputError(
-            f"No site was sampled through {some_of(layers)} in both surveys, which mostly reach "
-            f"{sampled_cm[0]:g} and {sampled_cm[1]:g} cm. Set `stock.intervals` within them."
-        )
     with OutputFolder(output, "change") as folder:
         if len(runs) == 2:
             summary["maps"] = add_change_maps(
-                runs, resurvey.paired, settings.correlation, settings.workers, folder, outcome
+                runs, study.resurvey.paired, settings.correlation, settings.workers, folder, outcome
             )
         page = outcome.files["change.html"] = folder.scratch / "change.html"
         save_change_page(page, summary, outcome.warnings, sides[0].config.title)
-        if stratified:
-            book = outcome.files["change.xlsx"] = folder.scratch / "change.xlsx"
-            resurveys = {one.role: one.resurvey for one in comparisons}
-            save_workbook(book, summary, per_kg_m2, stratified.strata.table, resurveys, accounts)
+        book = outcome.files["change.xlsx"] = folder.scratch / "change.xlsx"
+        _save_workbook(book, study, layers, summary, outcome.warnings)
         return outcome.publish(folder)
+
+
+def _read_study(surveys: Sequence[Path], settings: ChangeSettings, warnings: list[Notice]) -> Study:
+    if len(surveys) < 2:
+        raise InputError("A change needs two or more surveys. Give them in order of time.")
+    if settings.control and len(settings.control) != len(surveys):
+        raise InputError(
+            f"There are {len(surveys)} surveys of the project and {len(settings.control)} of the "
+            "controls. Give the project's first, then --control with one for each campaign."
+        )
+    by = [name for name in settings.by if name not in ("land_use", "soil", "zone")]
+    sides = {"project": [read_side(path, by) for path in surveys]}
+    if settings.control:
+        sides["control"] = [read_side(path, ()) for path in settings.control]
+    has_design = any(side.config.design for side in sides["project"])
+    comparisons = [
+        pair_sites(role, own, settings.paired, settings.mass_basis, has_design)
+        for role, own in sides.items()
+    ]
+    for one in comparisons:
+        refuse_wrong_order(one.sides, one.resurvey)
+        own_warnings = survey_warnings(one) + laboratory_warnings(one.sides, settings.lab_error_pct)
+        warnings += _labelled(one.role, own_warnings)
+    project = comparisons[0]
+    calendar = Calendar.of(project.sides, project.resurvey, settings.accounting.years)
+    warnings += calendar.check(
+        project.sides, project.resurvey.whole.weights(project.resurvey.sizes)
+    )
+    groups = find_groups(project, by, warnings)
+    stratified = stratified_change(comparisons, warnings)
+    study = Study(
+        comparisons,
+        groups,
+        stratified,
+        Zone.all_of(stratified, groups) if stratified else {},
+        calendar,
+        settings.detection,
+        settings.accounting.probability,
+        lab_error(comparisons, settings.lab_error_pct),
+        stock_unit(project.sides[0].config).factor,
+    )
+    warnings += _unused_options(settings, study)
+    return study
+
+
+def _layer(
+    study: Study, settings: ChangeSettings, name: str, interval_m: tuple[float, float], layers: int
+) -> LayerChange:
+    reference = _reference(settings, study.comparisons, interval_m, layers)
+    stocks, warnings = {}, []
+    for one in study.comparisons:
+        found = layer_stocks(one.resurvey, interval_m, reference, settings.interpolation)
+        stocks[one.role] = found.times(study.per_kg_m2)
+        warnings += _labelled(one.role, list(layer_warnings(one.resurvey, found)))
+    return LayerChange(study, name, stocks, warnings=warnings)
 
 
 def _reference(
@@ -146,15 +158,15 @@ def _reference(
     comparisons: Sequence[Comparison],
     interval_m: tuple[float, float],
     layers: int,
-) -> ReferenceMass | FloatArray:
+) -> Rule | FloatArray:
     rule = settings.reference_mass
     if rule == "heaviest":
-        return np.fmax.reduce([one.resurvey.heaviest(interval_m) for one in comparisons])
+        return np.fmax.reduce([heaviest(one.resurvey, interval_m) for one in comparisons])
     if isinstance(rule, str):
         return rule
     if layers > 1 or interval_m[0]:
         raise InputError(
-            f"--reference-mass {rule:g} is the mass of one layer from the surface down. Give both "
+            f"--reference-mass {rule:g} is the mass of one layer from the surface down. Give the "
             "surveys one such interval, as in `stock: {intervals: [0, 30]}`."
         )
     density_g_cm3 = rule / T_HA_PER_KG_M2 / interval_m[1] / 1000
@@ -166,39 +178,94 @@ def _reference(
     return np.array([0, rule / T_HA_PER_KG_M2])
 
 
+def _summary(
+    study: Study,
+    settings: ChangeSettings,
+    layers: Sequence[LayerChange],
+    records: Mapping[str, dict[str, Any]],
+) -> dict[str, Any]:
+    project, first = study.comparisons[0], next(iter(records.values()))
+    main = main_figures(first, first["leading_basis"])
+    sides = [(one.role, side) for one in study.comparisons for side in one.sides]
+    return {
+        "version": __version__,
+        "unit": project.sides[0].config.stock.unit,
+        "paired": project.resurvey.paired,
+        **asdict(settings.detection),
+        "probability": study.probability,
+        "years": main["years"],
+        "area_ha": main.get("area_ha", study.stratified and study.stratified.strata.area_ha),
+        "reference_mass": settings.reference_mass,
+        "mass_basis": settings.mass_basis,
+        "interpolation": settings.interpolation,
+        "lab_error_pct": settings.lab_error_pct,
+        "composites": project.resurvey.is_composite,
+        "campaigns": [
+            {"role": role, "path": side.path, "dates": date_range(side)}
+            | {
+                "sites": len(side.survey.sites),
+                "year": side.survey.sites["day"].median() / DAYS_PER_YEAR,
+            }
+            | {kind: names_in(side, kind) for kind in KINDS}
+            for role, side in sides
+        ],
+        "layers": records,
+        "unmatched": project.unmatched,
+        "replaced": [pair for one in study.comparisons for pair in one.replaced],
+        "left_out": [
+            entry
+            for one in study.comparisons
+            for entry in left_out(one, {layer.name: layer.stocks[one.role] for layer in layers})
+        ],
+        "inputs": {file: sha for _, side in sides for file, sha in side.checksums().items()},
+    }
+
+
+def _with_flat_shares(changes: pd.DataFrame) -> pd.DataFrame:
+    shares = pd.DataFrame([found or {} for found in changes["variance_shares"]])
+    shares = shares.reindex(columns=["sampling", "increments", "laboratory"])
+    return changes.drop(columns="variance_shares").join(shares.add_prefix("variance_share_"))
+
+
+def _save_workbook(
+    path: Path,
+    study: Study,
+    layers: Sequence[LayerChange],
+    summary: Mapping[str, Any],
+    warnings: Sequence[Notice],
+) -> None:
+    samples = [
+        Samples(f"{one.role} {one.resurvey.name(campaign)}", side.records, side.survey)
+        for one in study.comparisons
+        for campaign, side in enumerate(one.sides)
+    ]
+    is_declared = study.stratified and study.stratified.is_declared
+    save_workbook(
+        path,
+        summary,
+        warnings,
+        study.per_kg_m2,
+        strata=study.stratified.strata.table if study.stratified and is_declared else None,
+        samples=samples,
+        resurveys={one.role: one.resurvey for one in study.comparisons},
+        stocks={layer.name: layer.stocks for layer in layers},
+        entries=[entry for layer in layers for entry in layer.entries],
+    )
+
+
 def _labelled(role: str, notices: list[Notice]) -> list[Notice]:
     return notices if role == "project" else [one.about("Controls") for one in notices]
 
 
-def _unused_options(
-    settings: ChangeSettings, groups: Groups, sides: Sequence[Side], is_stratified: bool
-) -> list[Notice]:
-    found = []
-    if absent := set(settings.by) - {grouping for grouping, _ in groups}:
+def _unused_options(settings: ChangeSettings, study: Study) -> list[Notice]:
+    found, sides = [], study.comparisons[0].sides
+    if absent := set(settings.by) - {grouping for grouping, _ in study.groups}:
         problem = f"No site has a {some_of(sorted(absent))} to be grouped by."
         found.append(caution("nothing_to_group_by", problem, "Check --by."))
-    if settings.correlation is not None and not all(side.run for side in sides):
+    if settings.correlation is not None and not (sides[0].run and sides[-1].run):
         problem = "--correlation is unused: a change map needs two run folders."
         found.append(note("option_unused", problem, "Leave it out."))
-    if settings.accounting != Accounting() and not is_stratified:
-        problem = "--years and --probability are unused: tonnes need a stratified random sample."
+    if settings.accounting != Accounting() and not study.stratified:
+        problem = "--years and --probability give no tonnes: those need a stratified random sample."
         found.append(note("option_unused", problem, "If the sites are one, declare its `design`."))
     return found
-
-
-def _survey_warnings(resurvey: Resurvey, sides: Sequence[Side]) -> list[Notice]:
-    warnings = []
-    for when, side in zip(WHEN, sides, strict=True):
-        own = without_borrowed_spread(side.survey.warnings)
-        warnings += [warning.about(when.title()) for warning in own]
-        if (estimated := is_estimated(side.survey.samples).mean()) > 0:
-            warnings.append(
-                caution(
-                    "density_estimated",
-                    f"{when.title()}: {estimated:.1%} of the densities are estimated from "
-                    "carbon. They cannot show compaction, and the intervals leave out their "
-                    "bias.",
-                    "Measure density in both surveys.",
-                )
-            )
-    return [*warnings, *resurvey.warnings, *moved_sites(resurvey, sides)]

@@ -1,9 +1,11 @@
 """Maps of the difference between two finished runs, and of its error."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 import pandas as pd
 
@@ -14,7 +16,9 @@ from socmap.engine.progress import Progress
 from socmap.engine.raster import Raster
 from socmap.engine.workspace import open_workspace
 from socmap.grid import Window
+from socmap.io.qgis.project import PROJECT, Group, Layer, write_project
 from socmap.io.rasters.cog import Band
+from socmap.io.rasters.qgis_styles import Stop, write_ramp_style
 from socmap.io.tables.read import read_table
 from socmap.jobs.outcome import Outcome
 from socmap.monitoring.change import change_sd, error_correlation
@@ -22,10 +26,15 @@ from socmap.monitoring.resurvey import WHEN
 from socmap.names import name_key
 from socmap.notices import caution, note
 from socmap.pipeline.finished import FinishedRun
+from socmap.pipeline.gis.styles import round_steps
 from socmap.pipeline.maps import stock_intervals, stock_unit
+from socmap.pipeline.overviews import mapped_frame
+from socmap.report import wording
+from socmap.report.colours import scale_colours, stretch
 from socmap.scores import score
 
 MIN_REVISITS = 20
+_CELLS_FOR_A_STRETCH = 256
 
 
 @dataclass(frozen=True)
@@ -70,7 +79,7 @@ def add_change_maps(
         return {}
     unit = before.config.stock.unit
     after_factor = stock_unit(before.config).factor / stock_unit(after.config).factor
-    records = {}
+    records, rasters = {}, {}
     with open_workspace(folder, Progress(), workers, chunk=before.config.grid.chunk) as workspace:
         for layer in layers:
             revisits = _revisits(runs, layer) if paired else None
@@ -107,7 +116,7 @@ def add_change_maps(
             entry = workspace.cache.entry(layer, [difference, bands], build)
             stem = layer.replace("stock", "change")
             for band, suffix in zip(bands, ("", "_sd"), strict=False):
-                outcome.files[f"{stem}{suffix}.tif"] = entry.raster(band).path
+                rasters[stem + suffix] = entry.raster(band)
             records[layer] = {
                 "mean_change": entry.raster("change").statistics.get("mean"),
                 "mean_cell_sd": entry.raster("sd").statistics.get("mean") if sds else None,
@@ -115,7 +124,38 @@ def add_change_maps(
                 "error_correlation": rho,
                 "error_correlation_from": origin,
             }
+    outcome.files |= {f"{name}.tif": raster.path for name, raster in rasters.items()}
+    outcome.files |= _for_a_gis(rasters, folder.scratch, before.config.title)
     return records
+
+
+def _for_a_gis(rasters: Mapping[str, Raster], scratch: Path, title: str | None) -> dict[str, Path]:
+    """A style beside each raster, and a QGIS project."""
+    files, groups = {}, []
+    changes = [name for name in rasters if not name.endswith("_sd")]
+    for change in changes:
+        layers = []
+        for name in (name for name in (change, f"{change}_sd") if name in rasters):
+            style = files[f"{name}.qml"] = scratch / f"{name}.qml"
+            write_ramp_style(style, _stops(rasters[name], is_change=name == change))
+            elements = list(ElementTree.parse(style).getroot())
+            text, crs = rasters[name].band.description, rasters[name].grid.crs
+            layers.append(Layer(text, f"{name}.tif", crs, elements, is_ticked=name == change))
+        groups.append(Group(layers[0].title, layers, change == changes[0], shows_one=True))
+    first = rasters[changes[0]]
+    view = first.grid.part(mapped_frame(first)).bounds
+    write_project(scratch / PROJECT, title or "Change in stock", groups, first.grid.crs, view)
+    return files | {PROJECT: scratch / PROJECT}
+
+
+def _stops(raster: Raster, is_change: bool) -> list[Stop]:
+    """A change is brown for a loss and green for a gain, with no change in the pale middle."""
+    low, high = stretch(raster.overview(_CELLS_FOR_A_STRETCH))
+    reach = max(abs(low), abs(high))
+    values = round_steps(-reach, reach) if is_change else round_steps(low, high)
+    colours = scale_colours("BrBG" if is_change else "magma_r", len(values))
+    labels = [f"{value:g} {wording.unit(raster.band.unit)}".replace("-", "−") for value in values]
+    return list(map(Stop, values, colours, labels))
 
 
 def _held_out_errors(revisits: pd.DataFrame | None) -> list[FloatArray]:

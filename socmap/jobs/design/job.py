@@ -1,7 +1,6 @@
 """A stratified random sample of an area, and the files that take it to the field."""
 
 from dataclasses import asdict, dataclass, field
-from itertools import pairwise
 from pathlib import Path
 from typing import Any, Literal
 
@@ -10,7 +9,6 @@ import pandas as pd
 import shapely
 
 from socmap._version import __version__
-from socmap.arrays import IntArray
 from socmap.config import Config
 from socmap.engine.folder import OutputFolder
 from socmap.engine.keys import paths_in
@@ -21,8 +19,10 @@ from socmap.exceptions import InputError
 from socmap.io.crs import move_points
 from socmap.io.sampling.gpx import write_gpx
 from socmap.io.zones import write_geopackage
+from socmap.jobs.design.edges import Interior
+from socmap.jobs.design.field_sheet import field_sheet
 from socmap.jobs.design.size import Planner, pilot_spread, stated_spread
-from socmap.jobs.design.strata import SIDE, StrataMap, Stratification, make_strata
+from socmap.jobs.design.strata import SIDE, Stratification, make_strata
 from socmap.jobs.outcome import Outcome
 from socmap.messages import counted, padded
 from socmap.monitoring.change import MIN_SITES, Detection
@@ -40,6 +40,7 @@ class DesignSettings:
     strata: Stratification
     sites: int | None = None
     reserve: float = 0.25
+    edge_m: float = 0
     allocation: Literal["proportional", "optimal"] = "proportional"
     pilot: Path | None = None
     cv_pct: float | None = None
@@ -67,19 +68,19 @@ def make_design(config: Config, settings: DesignSettings, output: Path) -> Outco
         with open_workspace(folder, Progress(), *options) as workspace:
             strata = make_strata(workspace, config, settings.strata)
             outcome = Outcome(warnings=workspace.results.warnings)
+            interior = Interior.of(strata, settings.edge_m, settings.strata, config)
+            table = interior.table(outcome.warnings)
             if settings.pilot:
                 spread = pilot_spread(settings.pilot, strata, config, outcome.warnings)
             else:
                 spread = stated_spread(len(strata.table), settings.cv_pct, settings.mean)
             is_optimal = settings.allocation == "optimal"
-            planner = Planner(
-                strata.table, spread, is_optimal, settings.confidence, settings.detection
-            )
+            planner = Planner(table, spread, is_optimal, settings.confidence, settings.detection)
             needed = planner.sites_needed(settings.precision_pct)
             outcome.warnings += planner.doubts() if needed else []
             total = _number_of_sites(settings, planner, needed)
-            table = strata.table.assign(sites=planner.counts(total))
-            sites = _draw(strata, table["sites"].to_numpy(), settings.reserve, config.seed)
+            table = table.assign(sites=planner.counts(total))
+            sites = _draw(interior, table, settings.reserve, config.seed)
 
             record = {
                 "versions": {"socmap": __version__, "numpy": np.__version__},
@@ -88,6 +89,7 @@ def make_design(config: Config, settings: DesignSettings, output: Path) -> Outco
                 "reserves": len(sites) - total,
                 "stratified_by": str(settings.strata),
                 "allocation": settings.allocation,
+                "edge_m": settings.edge_m,
                 "crs": strata.raster.grid.crs,
                 "grid": asdict(strata.raster.grid),
                 "strata": table.assign(
@@ -103,7 +105,7 @@ def make_design(config: Config, settings: DesignSettings, output: Path) -> Outco
                 "design.csv": sites,
                 "strata.csv": table[["stratum", "area_ha", "sites"]],
                 "strata.tif": strata.raster.path,
-                FIELD_SHEET: _field_sheet(sites, config),
+                FIELD_SHEET: field_sheet(sites, config, strata.raster.grid.crs),
                 **_for_the_field(sites, strata.raster, folder.scratch),
                 "design.json": record,
             }
@@ -151,15 +153,17 @@ def _number_of_sites(
     return settings.sites
 
 
-def _draw(strata: StrataMap, counts: IntArray, reserve: float, seed: int) -> pd.DataFrame:
+def _draw(interior: Interior, table: pd.DataFrame, reserve: float, seed: int) -> pd.DataFrame:
     """The rows of design.csv: the sites, then the reserves, each by stratum in drawing order."""
-    raster, grid = strata.raster, strata.raster.grid
-    lottery = CellLottery(with_reserves(counts, reserve, strata.table["cells"].to_numpy()), seed)
+    raster, counts = interior.strata.raster, table["sites"].to_numpy()
+    grid = raster.grid
+    lottery = CellLottery(with_reserves(counts, reserve, table["cells"].to_numpy()), seed)
     for window in grid.whole.split(SIDE):
         codes = raster.read(window)
         rows, columns = inside = np.nonzero(np.isfinite(codes))
         cell = (rows + window.row) * grid.width + columns + window.column
-        lottery.enter(cell, codes[inside].astype(int) - 1, grid.cell_area_m2(window)[inside])
+        stratum, area_m2 = codes[inside].astype(int) - 1, grid.cell_area_m2(window)[inside]
+        lottery.enter(cell, stratum, area_m2, interior.cells(window)[inside])
     drawn = lottery.drawn()
     drawn["reserve"] = (drawn["rank"] + 1 - counts[drawn["stratum"]]).clip(lower=0)
     drawn = drawn.sort_values("reserve", key=np.sign, kind="stable", ignore_index=True)
@@ -167,22 +171,10 @@ def _draw(strata: StrataMap, counts: IntArray, reserve: float, seed: int) -> pd.
     total, digits = counts.sum(), max(3, len(str(len(drawn))))
     names = [f"S{number + 1:0{digits}}" for number in range(total)]
     names += [f"R{number + 1:0{digits}}" for number in range(len(drawn) - total)]
-    stratum = strata.table["stratum"].to_numpy()[drawn["stratum"]]
+    stratum = table["stratum"].to_numpy()[drawn["stratum"]]
     return pd.DataFrame(
         {"site": names, "x": x, "y": y, "stratum": stratum, "reserve": drawn["reserve"]}
     ).round(3)
-
-
-def _field_sheet(sites: pd.DataFrame, config: Config) -> pd.DataFrame:
-    """A row for each site and depth increment, under the names and in the units that `samples`
-    takes by default."""
-    spans = [*config.stock.intervals, *filter(None, [config.surface.depth])]
-    edges_cm = sorted({0, *(edge for span in spans for edge in span)})
-    edges = [f"{edge:g}" for edge in edges_cm]
-    increments = pd.DataFrame(pairwise(edges), columns=["top (cm)", "bottom (cm)"])
-    rows = sites[sites["reserve"] == 0].drop(columns="reserve").merge(increments, how="cross")
-    blank = ("soc (%)", "bulk_density (g/cm3)", "stones", "date", "notes")
-    return rows.assign(**dict.fromkeys(blank))
 
 
 def _for_the_field(sites: pd.DataFrame, strata: Raster, scratch: Path) -> dict[str, Path]:

@@ -5,17 +5,19 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+import shapely
 
 from socmap.arrays import FloatArray, IntArray
 from socmap.config import Config
 from socmap.engine.raster import Raster
+from socmap.io.sampling.composites import composite_shapes, has_composites
 from socmap.messages import counted, some_of
 from socmap.monitoring.accounting import T_HA_PER_KG_M2
 from socmap.monitoring.densities import is_estimated
 from socmap.monitoring.profile_ends import unknown_ends_warning
-from socmap.monitoring.stratified import Estimate, can_estimate, stratified_mean
+from socmap.monitoring.stratified import Estimate, StratifiedMean, can_estimate, stratified_mean
 from socmap.notices import Notice, caution, note
-from socmap.pipeline.estimates.strata import Strata, declared_strata
+from socmap.pipeline.estimates.strata import Strata, composite_strata, declared_strata
 from socmap.pipeline.maps import stock_intervals, stock_unit
 from socmap.soil.stocks import measured_stock
 from socmap.soil.survey import Survey
@@ -24,11 +26,18 @@ COLUMNS = ["layer", "estimator", "n", "df", "mean", "mean_sd", "total_t", "total
 _FEW_DEGREES = 4
 
 
+def gives_estimates(config: Config) -> bool:
+    """Whether the sites stand for known areas: by a declared design, or as composites."""
+    return bool(config.design) or has_composites(config.samples)
+
+
 @dataclass(frozen=True)
 class StratifiedSample:
     strata: Strata
     sites: pd.Series
     stratum: IntArray
+    areas_ha: FloatArray | None
+    """Of each site's polygon, if the samples are composites."""
     measured: dict[str, FloatArray]
     """Each site's stock in kg/m², for the layers that allow an estimate."""
     lost: dict[str, int]
@@ -36,10 +45,22 @@ class StratifiedSample:
 
     @classmethod
     def declared(cls, config: Config, survey: Survey, area: Raster | None = None) -> Self:
-        strata = declared_strata(config, area)
+        shapes = composite_shapes(config.samples, survey)
+        areas_ha = None if shapes is None else shapely.area(shapes) / 10_000
+        if config.design:
+            strata = declared_strata(config, area)
+        else:
+            strata = composite_strata(survey.sites.assign(area_ha=areas_ha), config.samples[0].path)
         stratum = strata.of_sites(survey.sites, survey.crs, config.samples[0].path)
         strata.refuse_empty(stratum, "usable site")
         measured, lost, warnings = {}, {}, list(strata.warnings)
+        if areas_ha is not None:
+            problem = (
+                f"The samples are composites of {counted(len(areas_ha), 'polygon')}, "
+                f"{areas_ha.sum():,.1f} ha in all. The estimates weight them by area; a map takes "
+                "each as one site inside its polygon."
+            )
+            warnings.append(note("composites", problem, "For their total, use estimates.csv."))
         for layer in stock_intervals(config):
             stock = measured_stock(
                 survey.horizons, survey.sites, *layer.interval_m, config.depth.measured_by
@@ -60,14 +81,15 @@ class StratifiedSample:
                     "Measure density at every site.",
                 )
             )
-        return cls(strata, survey.sites["site"], stratum, measured, lost, warnings)
+        return cls(strata, survey.sites["site"], stratum, areas_ha, measured, lost, warnings)
 
     def estimates(self) -> dict[str, dict[str, Estimate]]:
         """By layer and estimator."""
-        return {
-            layer: {"design": stratified_mean(stock, self.stratum, self.strata.areas_ha).estimate}
-            for layer, stock in self.measured.items()
-        }
+        return {layer: {"design": self._mean(layer).estimate} for layer in self.measured}
+
+    def _mean(self, layer: str) -> StratifiedMean:
+        stocks = self.measured[layer]
+        return stratified_mean(stocks, self.stratum, self.strata.areas_ha, self.areas_ha)
 
     def record(
         self, estimates: dict[str, dict[str, Estimate]], config: Config
@@ -77,7 +99,7 @@ class StratifiedSample:
         layers: dict[str, Any] = {}
         rows = []
         for layer, found in estimates.items():
-            parts = stratified_mean(self.measured[layer], self.stratum, self.strata.areas_ha)
+            parts = self._mean(layer)
             strata = self.strata.table[["stratum", "area_ha"]].assign(
                 n=parts.counts, mean=factor * parts.means, sd=factor * np.sqrt(parts.variances)
             )
@@ -95,6 +117,7 @@ class StratifiedSample:
                 }
                 rows.append({"layer": layer, "estimator": estimator, **figures})
         summary = {"area_ha": self.strata.area_ha, "unit": config.stock.unit, "layers": layers}
+        summary["composites"] = self.areas_ha is not None
         return pd.DataFrame(rows, columns=COLUMNS), summary
 
 

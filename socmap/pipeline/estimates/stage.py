@@ -38,7 +38,9 @@ def run_estimates(
     maps = {one.target.name: mean for one, mean in stocks if one.target.name in sample.measured}
     sums = _sum_over(workspace, strata.map or area, maps)
     estimates = sample.estimates()
-    for stock in (one for one, _ in stocks if one.target.name in maps):
+    # The map's errors at single places say nothing of its errors over whole polygons.
+    assisted = [one for one, _ in stocks if one.target.name in maps and sample.areas_ha is None]
+    for stock in assisted:
         name = stock.target.name
         mapped_m2, carbon_kg = sums[name]
         # Without a map of the strata, only their area can show that the two grounds differ.

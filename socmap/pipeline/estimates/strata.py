@@ -20,8 +20,10 @@ from socmap.exceptions import InputError
 from socmap.io.crs import move_points
 from socmap.io.files import sha256
 from socmap.io.local_files import is_raster
+from socmap.io.sampling.composites import EQUAL_AREA
 from socmap.io.sampling.strata import describe_strata_map, read_strata
 from socmap.io.vectors import read_polygons
+from socmap.io.zones import ZoneShapes
 from socmap.messages import counted, some_of
 from socmap.names import name_key
 from socmap.notices import Notice, note
@@ -30,7 +32,6 @@ AREA_TOLERANCE = 0.05
 """Cells and polygons give one field somewhat different areas."""
 POSITION_TOLERANCE_M = 10
 """A receiver may put a site this far across the edge of its stratum."""
-_EQUAL_AREA = "EPSG:6933"
 _SIDE = 1024
 
 
@@ -114,6 +115,21 @@ class Strata:
                 "one row with both areas, in a copy of the table under another name."
             )
 
+    def areas_in(self, zones: ZoneShapes) -> FloatArray:
+        """By the map, the hectares of each stratum in each zone: a row for each zone."""
+        assert self.map
+        grid, count = self.map.grid, len(self.names)
+        inside_m2, whole_m2 = np.zeros((len(zones.names), count + 1)), np.zeros(count + 1)
+        for window in grid.whole.split(_SIDE):
+            with _quietly():
+                codes, cells = np.unique(self.map.read(window).ravel(), return_inverse=True)
+            stratum, cell_m2 = self._of_codes(codes)[cells], grid.cell_area_m2(window).ravel()
+            zone, cell, share = zones.coverage(grid.part(window))
+            np.add.at(inside_m2, (zone, stratum[cell]), share * cell_m2[cell])
+            np.add.at(whole_m2, stratum, cell_m2)
+        # The last column has the cells of no stratum. The table's areas are the ones that count.
+        return inside_m2[:, :-1] / whole_m2[:-1] * self.areas_ha
+
     def _strata_near(self, sites: pd.DataFrame, crs: str | None) -> IntArray | None:
         """A row for each site's own place, then for eight around it; -1 where there is none."""
         if not (self.map and crs):
@@ -154,6 +170,14 @@ def declared_strata(config: Config, area: Raster | None = None) -> Strata:
     else:
         _check_total(strata, config.grid, area)
     return strata
+
+
+def composite_strata(sites: pd.DataFrame, source: Path) -> Strata:
+    """With no design, composites stand for their own polygons, by `stratum` if they have one."""
+    labels = sites["stratum"] if sites["stratum"].notna().any() else pd.Series("all", sites.index)
+    groups = sites.assign(stratum=labels).dropna(subset="stratum").groupby(labels.map(name_key))
+    table = groups.agg({"stratum": "first", "area_ha": "sum"}).reset_index(drop=True)
+    return Strata(source, table.assign(sites=np.nan), None, [])
 
 
 def _quietly() -> AbstractContextManager[object]:
@@ -209,8 +233,8 @@ def _boundary_ha(settings: GridSettings) -> float | None:
         return None
     if boundary.layer is None and is_raster(boundary.path):
         return None
-    ground = shapely.union_all(read_polygons(boundary, _EQUAL_AREA).shapes)
+    ground = shapely.union_all(read_polygons(boundary, EQUAL_AREA).shapes)
     for source in settings.exclude:
-        excluded = read_polygons(source, _EQUAL_AREA, near=ground.bounds)
+        excluded = read_polygons(source, EQUAL_AREA, near=ground.bounds)
         ground = ground.difference(shapely.union_all(excluded.shapes))
     return float(ground.area) / 10_000

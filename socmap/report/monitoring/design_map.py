@@ -3,7 +3,9 @@
 from collections import Counter
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
@@ -12,11 +14,13 @@ from matplotlib.transforms import Bbox
 from socmap.report.colours import INK, class_colours
 from socmap.report.figures.drawing import report_style
 from socmap.report.figures.maps import MapFigure
+from socmap.report.monitoring.labels import label_offsets
 from socmap.report.run_view import Overview
 
 _MOST_STRATA_IN_THE_LEGEND = 24
 _MOST_SITES_NAMED = 150
 _HALO = [withStroke(linewidth=0.9, foreground="white")]
+_LETTERS_PT, _MARKER_RADIUS_PT = 4, 2.2
 _LEGEND_IN, _LINE_IN = 1.9, 0.14
 
 
@@ -31,11 +35,8 @@ def save_design_map(strata: Overview, sites: pd.DataFrame, path: Path) -> None:
             reserves["x"], reserves["y"], "x", markersize=2, mew=0.4, color=INK, path_effects=_HALO
         )
         drawn.draw_sites(chosen)
-        named = chosen if len(chosen) <= _MOST_SITES_NAMED else chosen[:0]
-        for name, x, y in named[["site", "x", "y"]].to_numpy():
-            drawn.axes.annotate(
-                name, (x, y), (2, 2), textcoords="offset points", size=3.5, path_effects=_HALO
-            )
+        if len(chosen) <= _MOST_SITES_NAMED:
+            _name_sites(drawn.axes, chosen, sites)
 
         keys = [
             Line2D([], [], marker="o", color=INK, mfc="white", linewidth=0, markersize=4),
@@ -56,3 +57,32 @@ def save_design_map(strata: Overview, sites: pd.DataFrame, path: Path) -> None:
         )
         page = Bbox.from_bounds(0, 0, width_in + _LEGEND_IN, top_in)
         drawn.figure.savefig(path, dpi=300, bbox_inches=page)
+
+
+def _name_sites(axes: Axes, named: pd.DataFrame, sites: pd.DataFrame) -> None:
+    """A name that had to move away gets a line to its site, and one with no room is left off."""
+    points_per_pixel = 72 / axes.figure.dpi
+    own, every = (
+        points_per_pixel * axes.transData.transform(table[["x", "y"]].to_numpy())
+        for table in (named, sites)
+    )
+    size = _LETTERS_PT * np.array([0.68 * named["site"].str.len().max(), 1.1])
+    frame = points_per_pixel * axes.bbox.get_points()
+    offsets = label_offsets(own, every, size, _MARKER_RADIUS_PT, frame)
+    line = {"arrowstyle": "-", "linewidth": 0.3, "color": INK, "shrinkA": 0, "shrinkB": 2}
+    for (name, x, y), offset in zip(named[["site", "x", "y"]].to_numpy(), offsets, strict=True):
+        if np.isnan(offset).any():
+            continue
+        is_far = (np.abs(offset) > size / 2 + 2 * _MARKER_RADIUS_PT).any()
+        axes.annotate(
+            name,
+            (x, y),
+            tuple(offset),
+            textcoords="offset points",
+            ha="center",
+            va="center",
+            size=_LETTERS_PT,
+            path_effects=_HALO,
+            arrowprops=line if is_far else None,
+            bbox={"pad": 0, "visible": False},
+        )

@@ -1,12 +1,13 @@
-"""Figures of an error budget and of the change between two surveys."""
+"""Figures of an error budget and of the change between surveys."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from socmap.arrays import FloatArray
 from socmap.monitoring.budget import SOURCES
 
 COLOURS = ("#e69f00", "#0072b2", "#009e73", "#cc79a7", "#999999")
@@ -41,6 +42,27 @@ def budget_figure(layers: Mapping[str, list[dict[str, Any]]]) -> Figure:
     entries = [axes.get_legend_handles_labels() for axes in grid[0]]
     handles, labels = (entries[0][part] + entries[1][part] for part in (0, 1))
     figure.legend(handles, labels, loc="outside lower center", ncols=8, frameon=False)
+    return figure
+
+
+def campaigns_figure(
+    labels: Sequence[str], years: Sequence[float], series: Mapping[str, FloatArray], title: str
+) -> Figure:
+    """The change since the first campaign. A series has a row of change and margin for each."""
+    figure = Figure(figsize=(7, 2.5), layout="constrained")
+    axes = figure.subplots()
+    axes.axhline(0, color="black", linewidth=0.6)
+    for index, (name, rows) in enumerate(series.items()):
+        shifted = np.add(years, 0.008 * index * np.ptp(years))
+        style: dict[str, Any] = {
+            "fmt": ("s-", "o--")[index],
+            "color": COLOURS[1 - index],
+            "markersize": 4,
+        }
+        axes.errorbar(shifted, rows[:, 0], rows[:, 1], label=name, capsize=2, linewidth=1, **style)
+    axes.set_xticks(years, labels)
+    axes.set_title(title)
+    figure.legend(loc="outside right upper")
     return figure
 
 

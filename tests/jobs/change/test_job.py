@@ -61,7 +61,7 @@ def change(tmp_path):
 
 @pytest.mark.parametrize(
     "flags",
-    [[], ["--unpaired"], ["--reference-mass", "after"], ["--interpolation", "spline"]],
+    [[], ["--unpaired"], ["--reference-mass", "after"], ["--interpolation", "linear"]],
 )
 def test_pure_compaction_is_a_change_at_fixed_depth_only(change, flags):
     found, _ = change(cores(), squeezed(cores(), 1.25), *flags)
@@ -90,6 +90,9 @@ def test_shallow_cores_are_named_and_the_lighter_mass_saves_them(change):
         bulk_density=before["bulk_density"] * np.where(before["site"] < 3, 0.9, 1)
     )
     found, warnings = change(before, after)
+    assert (found["equivalent_mass"]["n"], found["leading_basis"]) == (12, "equivalent_mass")
+    assert "at 3 sites the reference mass is what the lighter cores hold" in warnings
+    found, warnings = change(before, after, "--reference-mass", "before")
     assert (found["n"], found["equivalent_mass"]["n"]) == (12, 9)
     assert "3 cores taken after are too shallow for the reference mass" in warnings
     found, warnings = change(before, after, "--reference-mass", "lighter")

@@ -115,11 +115,14 @@ def test_faults_are_refused(change):
     assert "heaviest" in change(PROJECT, "--reference-mass", "most", status=2)
 
 
-def test_shallow_cores_put_the_equivalent_mass_change_in_doubt(change):
+def test_shallow_cores_put_the_equivalent_mass_change_in_doubt(change, tmp_path):
     looser = PROJECT[1].assign(bulk_density=[0.9, 1, 1, 0.9, 1])
-    layer, codes = change((PROJECT[0], looser))
+    layer, codes = change((PROJECT[0], looser), "--reference-mass", "before")
     assert layer["equivalent_mass"]["stratified"]["project"]["n"] == 3
     assert "equivalent_mass_selective" in codes
+    page = Page(tmp_path / "out", "change.html")
+    assert page.sections[:2] == ["doubts", "result"]
+    assert page.text("result").startswith("Change at 0–30 cm, on fixed depth")
 
 
 def test_ready_made_stocks_have_no_equivalent_mass(change, tmp_path):
@@ -165,7 +168,7 @@ def profiles(sites, seed):
     [
         ["--years", 4],
         ["--interpolation", "cubic", "--reference-mass", "heaviest"],
-        ["--interpolation", "spline", "--unpaired"],
+        ["--interpolation", "linear", "--unpaired", "--mass-basis", "mineral", "--lab-error", 3],
     ],
 )
 def test_the_workbook_redoes_every_figure(change, tmp_path, flags):
@@ -174,7 +177,7 @@ def test_the_workbook_redoes_every_figure(change, tmp_path, flags):
     change(project, *flags, control=control, stock=stock)
     sheets = calculated(tmp_path / "out/change.xlsx")
     pairs = [row[3:5] for row in sheets["Result"] if row[4] is not None]
-    assert len(pairs) == 4 * (12 if "--years" in flags else 9)
+    assert len(pairs) == 4 * (15 if "--years" in flags else 12)
     pairs += [row[3:5] for row in sheets["Stocks"]] + [row[8:10] for row in sheets["Stocks"]]
     np.testing.assert_allclose(*np.array(pairs, float).T, rtol=1e-8, equal_nan=False)
 

@@ -1,0 +1,94 @@
+"""Composite samples, each bulked from cores all over a polygon, and the areas they stand for."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pyogrio
+import shapely
+
+from socmap.arrays import Array
+from socmap.config.samples import SampleTable
+from socmap.config.section import PolygonSource
+from socmap.exceptions import InputError
+from socmap.io.crs import move_points
+from socmap.io.local_files import check_vectors
+from socmap.io.tables.point_layers import LAYER_SUFFIXES
+from socmap.io.vectors import read_polygons
+from socmap.messages import counted, some_of
+from socmap.soil.survey import Survey
+
+EQUAL_AREA = "EPSG:6933"
+_MOST_OVERLAP = 0.05
+
+
+def has_composites(tables: Sequence[SampleTable]) -> bool:
+    return bool(_polygon_layers(tables))
+
+
+def composite_shapes(tables: Sequence[SampleTable], survey: Survey) -> Array | None:
+    """Each site's polygon, in `EQUAL_AREA`. None if the samples are points."""
+    layers = _polygon_layers(tables)
+    if not layers or survey.crs is None:
+        return None
+    shapes = np.concatenate([read_polygons(layer, EQUAL_AREA).shapes for layer in layers])
+    # The reader placed each site inside its polygon, in the layer's own system.
+    middles = shapely.point_on_surface(
+        np.concatenate([read_polygons(layer, survey.crs).shapes for layer in layers])
+    )
+    names, (x, y) = survey.sites["site"], survey.sites[["x", "y"]].to_numpy(float).T
+    placed = np.isfinite(x + y)
+    own = np.full(len(names), None)
+    nearest = shapely.STRtree(middles).nearest(shapely.points(x[placed], y[placed]))
+    own[placed] = shapes[nearest]
+    inside = shapely.dwithin(own, shapely.points(*move_points(x, y, survey.crs, EQUAL_AREA)), 1)
+    if not inside.all():
+        raise InputError(
+            f"{layers[0].path}: the samples are composites of polygons, but there is no one "
+            f"polygon for {counted((~inside).sum(), 'site')} ({some_of(names[~inside])}). Give "
+            "every row of a site the same polygon, or leave the site out with `where`."
+        )
+    first, second = shapely.STRtree(own).query(own, "intersects")
+    first, second = first[first < second], second[first < second]
+    shared = shapely.area(shapely.intersection(own[first], own[second]))
+    if shared.sum() > _MOST_OVERLAP * shapely.area(own).sum():
+        worst = shared.argmax()
+        raise InputError(
+            f"{layers[0].path}: the composites overlap, such as {names.iloc[first[worst]]} and "
+            f"{names.iloc[second[worst]]}, so their ground would count twice. Give replicates of "
+            "one polygon the same site name, or choose one campaign with `where`."
+        )
+    return own
+
+
+def _polygon_layers(tables: Sequence[SampleTable]) -> list[PolygonSource]:
+    """Those that give the samples their places."""
+    return [
+        PolygonSource(path=path, layer=layer, crs=table.crs)
+        for table in tables
+        if not (table.columns.x or table.columns.y)
+        for path, wanted in ((table.path, table.sheet), (table.sites, None))
+        if path and (layer := _polygon_layer(path, wanted))
+    ]
+
+
+def _polygon_layer(path: Path, wanted: str | None) -> str | None:
+    if path.suffix.lower() not in LAYER_SUFFIXES or not path.exists():
+        return None
+    check_vectors(path)
+    layers = pyogrio.list_layers(path)
+    chosen = [one for one in layers if not wanted or one[0].casefold() == wanted.casefold()]
+    polygons = [name for name, kind in chosen if kind and _holds_polygons(path, name, kind)]
+    if polygons and len(chosen) > 1:
+        if sum(bool(kind) for _, kind in chosen) > len(polygons):
+            return None
+        if len(polygons) > 1:
+            raise InputError(f"{path}: set `sheet` to one of its layers: {', '.join(polygons)}.")
+    return next(iter(polygons), None)
+
+
+def _holds_polygons(path: Path, layer: str, kind: str) -> bool:
+    if kind != "Unknown":
+        return "Polygon" in kind
+    shapes = pyogrio.read_dataframe(path, layer=layer, columns=[]).geometry.to_numpy()
+    return bool((shapely.get_dimensions(shapes) == 2).any())
