@@ -25,7 +25,7 @@ from socmap.monitoring.profile_ends import unknown_ends_warning
 from socmap.names import layer_name
 from socmap.notices import Notice, caution
 from socmap.pipeline.classes import sites_with_classes
-from socmap.pipeline.estimates.sample import StratifiedSample
+from socmap.pipeline.estimates.sample import StratifiedSample, gives_estimates
 from socmap.pipeline.maps import stock_unit
 from socmap.pipeline.settings import fit_settings, unused_keys_warning
 from socmap.report.figures.depth import depth_figure
@@ -47,7 +47,7 @@ def study_profiles(config: Config, output: Path | None = None) -> Outcome:
     outcome = Outcome(
         warnings=[*survey.warnings, *class_warnings, *unused_keys_warning(config.depth)]
     )
-    sample = StratifiedSample.declared(config, survey) if config.design else None
+    sample = StratifiedSample.declared(config, survey) if gives_estimates(config) else None
     data = survey.horizons, sites, survey.surface_m, config.intervals_m, settings
     if config.depth.lookup is None:
         fit = fit_depth(*data)

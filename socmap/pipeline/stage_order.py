@@ -15,7 +15,7 @@ from socmap.pipeline.covariates.stage import MapCells, run_covariates
 from socmap.pipeline.depth.stage import run_depth
 from socmap.pipeline.errors.intervals import with_intervals
 from socmap.pipeline.errors.propagated import propagate_error, record_propagated_error
-from socmap.pipeline.estimates.sample import StratifiedSample
+from socmap.pipeline.estimates.sample import StratifiedSample, gives_estimates
 from socmap.pipeline.estimates.stage import run_estimates
 from socmap.pipeline.estimates.strata import declared_strata
 from socmap.pipeline.gis.files import add_gis_files
@@ -108,7 +108,7 @@ def _declared_sample(
     weighs_scores: bool,
     makes_maps: bool,
 ) -> StratifiedSample | None:
-    if config.design and drawn and drawn.has_carbon and makes_maps:
+    if drawn and drawn.has_carbon and makes_maps and gives_estimates(config):
         return StratifiedSample.declared(config, drawn.survey, layers.area)
     if config.design and not (config.maps_stocks or weighs_scores):
         problem = "`design` gives estimates of stocks, and this run maps none."

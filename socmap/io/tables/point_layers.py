@@ -44,13 +44,16 @@ def read_point_layer(
     rows = [[*fields.columns], *text.to_numpy().tolist()]
     if info["geometry_type"] is None:
         return rows, None, None
-    shapes = frame.geometry.to_numpy()
+    shapes = frame.geometry.to_numpy().copy()
+    # A polygon is a composite sample, which is placed at a point inside it.
+    is_area = shapely.get_dimensions(shapes) == 2
+    shapes[is_area] = shapely.point_on_surface(shapes[is_area])
     corners = shapely.get_num_coordinates(shapes)
     if (corners > 1).any():
         first = int(np.argmax(corners > 1))
         raise InputError(
             f"{path}, feature {first + 1}: a {shapes[first].geom_type} is not a single point. "
-            "Give a point layer, such as the centroids."
+            "Give points, or the polygons of composite samples."
         )
     points = np.full((len(frame), 2), np.nan)
     points[corners == 1] = shapely.get_coordinates(shapes)
