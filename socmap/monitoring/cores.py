@@ -21,6 +21,8 @@ DEPTH_TOLERANCE_M = 1e-6
 _ROUNDING = 1e-6
 # At a boundary, the soil may hold anything between the contents of the increments on either side.
 _SD_OF_A_RANGE = 12**-0.5
+# Where the content drops at once, as at a plough sole, it holds the one or the other.
+_SD_OF_A_SUDDEN_DROP = 1 / 2
 # A lone increment is taken as even, but may end in anything from its mean down to a third of it.
 _SD_OF_A_LONE_INCREMENT = 2 / 3 * 3**-0.5
 
@@ -118,8 +120,13 @@ def _content_sd(contents: FloatArray, increment: int, share: float) -> float:
     if len(contents) == 1:
         return float(_SD_OF_A_LONE_INCREMENT * contents[0])
     steps = np.abs(np.diff(contents))
-    above, below = steps[max(increment - 1, 0)], steps[min(increment, len(steps) - 1)]
-    return float(_SD_OF_A_RANGE * ((1 - share) * above + share * below))
+    above, below = max(increment - 1, 0), min(increment, len(steps) - 1)
+    step = (1 - share) * steps[above] + share * steps[below]
+    # Steps shrink down a smooth profile, so one that outgrows the step above it is a sudden drop.
+    largest = above if steps[above] >= steps[below] else below
+    is_growing = largest > 0 and steps[largest] > steps[largest - 1]
+    suddenness = 1 - steps[largest - 1] / steps[largest] if is_growing else 0
+    return float(step * np.interp(suddenness, (0, 1), (_SD_OF_A_RANGE, _SD_OF_A_SUDDEN_DROP)))
 
 
 def build_cores(horizons: pd.DataFrame, sites: pd.DataFrame, basis: MassBasis) -> list[Core]:

@@ -90,6 +90,10 @@ def _site_scale(resurvey: Resurvey, masses: FloatArray) -> FloatArray:
     return scale.where(scale > 0, scale.mean()).to_numpy()
 
 
+def _cuts_top_increment(cuts: Cuts) -> bool:
+    return any(cut.top == 0 < cut.bottom for cut in cuts or ())
+
+
 @dataclass(frozen=True)
 class _Cutter:
     resurvey: Resurvey
@@ -112,7 +116,12 @@ class _Cutter:
             pair if not pair or keep.all() else self._cuts(row, core, interpolation, keep)
             for row, (core, keep, pair) in enumerate(zip(cores, kept, own_cuts, strict=True))
         ]
-        fails = [bool(a and not b) for a, b in zip(own_cuts, cuts, strict=True)]
+        # Merging up to the surface would spread a change in the topsoil below the layer.
+        was_so = pd.Series(list(map(_cuts_top_increment, own_cuts))).groupby(group).transform("any")
+        fails = [
+            bool(before and not merged) or (_cuts_top_increment(merged) and not is_known)
+            for before, merged, is_known in zip(own_cuts, cuts, was_so, strict=True)
+        ]
         falls_back = pd.Series(fails).groupby(resurvey.place).transform("any")
         cuts = [a if back else b for a, b, back in zip(own_cuts, cuts, falls_back, strict=True)]
         common = replace(self._stocks(cuts), on_common_increments=True)

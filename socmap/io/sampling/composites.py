@@ -14,12 +14,13 @@ from socmap.exceptions import InputError
 from socmap.io.crs import move_points
 from socmap.io.local_files import check_vectors
 from socmap.io.tables.point_layers import LAYER_SUFFIXES
-from socmap.io.vectors import read_polygons
+from socmap.io.vectors import polygons_crs, read_polygons
 from socmap.messages import counted, some_of
 from socmap.soil.survey import Survey
 
 EQUAL_AREA = "EPSG:6933"
 _MOST_OVERLAP = 0.05
+_SAME_PLACE_M = 1
 
 
 def has_composites(tables: Sequence[SampleTable]) -> bool:
@@ -32,22 +33,19 @@ def composite_shapes(tables: Sequence[SampleTable], survey: Survey) -> Array | N
     if not layers or survey.crs is None:
         return None
     shapes = np.concatenate([read_polygons(layer, EQUAL_AREA).shapes for layer in layers])
-    # The reader placed each site inside its polygon, in the layer's own system.
-    middles = shapely.point_on_surface(
-        np.concatenate([read_polygons(layer, survey.crs).shapes for layer in layers])
-    )
+    middles = shapely.STRtree(np.concatenate([_middles(layer) for layer in layers]))
     names, (x, y) = survey.sites["site"], survey.sites[["x", "y"]].to_numpy(float).T
-    placed = np.isfinite(x + y)
-    own = np.full(len(names), None)
-    nearest = shapely.STRtree(middles).nearest(shapely.points(x[placed], y[placed]))
-    own[placed] = shapes[nearest]
-    inside = shapely.dwithin(own, shapely.points(*move_points(x, y, survey.crs, EQUAL_AREA)), 1)
-    if not inside.all():
+    places = shapely.points(*move_points(x, y, survey.crs, EQUAL_AREA))
+    sites, polygons = middles.query_nearest(
+        np.where(np.isfinite(x + y), places, None), max_distance=_SAME_PLACE_M, all_matches=False
+    )
+    if len(astray := names.drop(names.index[sites])):
         raise InputError(
             f"{layers[0].path}: the samples are composites of polygons, but there is no one "
-            f"polygon for {counted((~inside).sum(), 'site')} ({some_of(names[~inside])}). Give "
-            "every row of a site the same polygon, or leave the site out with `where`."
+            f"polygon for {counted(len(astray), 'site')} ({some_of(astray)}). Give every row of a "
+            "site the same valid polygon, with its parts dissolved into one."
         )
+    own = shapes[polygons]
     first, second = shapely.STRtree(own).query(own, "intersects")
     first, second = first[first < second], second[first < second]
     shared = shapely.area(shapely.intersection(own[first], own[second]))
@@ -59,6 +57,13 @@ def composite_shapes(tables: Sequence[SampleTable], survey: Survey) -> Array | N
             "one polygon the same site name, or choose one campaign with `where`."
         )
     return own
+
+
+def _middles(layer: PolygonSource) -> Array:
+    """Where the reader of tables places each polygon's sample, in `EQUAL_AREA`."""
+    crs = polygons_crs(layer)
+    x, y = shapely.get_coordinates(shapely.point_on_surface(read_polygons(layer, crs).shapes)).T
+    return np.asarray(shapely.points(*move_points(x, y, crs, EQUAL_AREA)))
 
 
 def _polygon_layers(tables: Sequence[SampleTable]) -> list[PolygonSource]:

@@ -104,6 +104,21 @@ class Calendar:
         return years if years >= _LEAST_YEARS else None
 
 
+def controls_out_of_step(project: Sequence[Side], controls: Sequence[Side]) -> list[Notice]:
+    """Controls that span other years have seen other weather."""
+    found = []
+    for own, control in zip(project, controls, strict=True):
+        gap_days = abs(own.survey.sites["day"].median() - control.survey.sites["day"].median())
+        if gap_days > DAYS_PER_YEAR:
+            problem = (
+                f"{control.path.name} is dated {dates_text(control)}, but {own.path.name} "
+                f"{dates_text(own)}, so the controls do not show the same years."
+            )
+            remedy = "Sample the controls with the project."
+            found.append(caution("controls_out_of_step", problem, remedy))
+    return found
+
+
 def rate_warning(found: Mapping[str, Any], t_ha_per_unit: float) -> list[Notice]:
     """It is serious if the whole interval is beyond belief."""
     if not found["years"] or found["mean_change"] is None:

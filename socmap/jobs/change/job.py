@@ -12,7 +12,13 @@ from socmap._version import __version__
 from socmap.arrays import FloatArray
 from socmap.engine.folder import OutputFolder
 from socmap.exceptions import InputError
-from socmap.jobs.change.dates import DAYS_PER_YEAR, Calendar, date_range, refuse_wrong_order
+from socmap.jobs.change.dates import (
+    DAYS_PER_YEAR,
+    Calendar,
+    controls_out_of_step,
+    date_range,
+    refuse_wrong_order,
+)
 from socmap.jobs.change.doubts import layer_warnings, left_out, puts_all_in_doubt, survey_warnings
 from socmap.jobs.change.groups import find_groups
 from socmap.jobs.change.inputs import read_side
@@ -120,6 +126,7 @@ def _read_study(surveys: Sequence[Path], settings: ChangeSettings, warnings: lis
         own_warnings = survey_warnings(one) + laboratory_warnings(one.sides, settings.lab_error_pct)
         warnings += _labelled(one.role, own_warnings)
     project = comparisons[0]
+    warnings += controls_out_of_step(project.sides, comparisons[-1].sides)
     calendar = Calendar.of(project.sides, project.resurvey, settings.accounting.years)
     warnings += calendar.check(
         project.sides, project.resurvey.whole.weights(project.resurvey.sizes)

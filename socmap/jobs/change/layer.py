@@ -1,7 +1,7 @@
 """One layer's figures: for the whole time and each period, at the sites and over the ground."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Any
 
@@ -89,7 +89,9 @@ class LayerChange:
         periods = [self._period(*ends, whole_survey) for ends in pairwise(range(last + 1))]
         for period in periods:
             too_fast = rate_warning(on_basis(period, basis), study.t_ha_per_unit)
-            self.warnings += [one.about(_title(period["from"], period["to"])) for one in too_fast]
+            # A faulty campaign in the middle cancels in the whole, which is judged by itself.
+            title = _title(period["from"], period["to"])
+            self.warnings += [replace(one, level="caution").about(title) for one in too_fast]
         between = [self._period(0, end, whole_survey) for end in range(2, last)]
         return record | {"periods": periods, "since_first": [periods[0], *between]}
 

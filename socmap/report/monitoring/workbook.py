@@ -32,7 +32,7 @@ _SITES = {
     **{"Layer": 15, "Basis": 16, "Sample": 50, "Stratum": 18, "Site": 12, "Value": 12},
     "Size: a composite's hectares, or 1": 16,
 }
-_PROBABILITY, _PER_KG_M2 = "Inputs!B2", "Inputs!B4"
+_PROBABILITY, _YEARS, _PER_KG_M2 = (f"Inputs!B{row}" for row in range(2, 5))
 _NOTES = (
     "The figures go from Samples through Horizons, Cuts, Stocks, Sites and Strata to Result. "
     "Formulas are worked out when editing is enabled.",
@@ -96,7 +96,7 @@ class _Writer:
         strata: pd.DataFrame | None,
         resurveys: Mapping[str, Resurvey],
     ) -> None:
-        self._unit = unit(summary["unit"])
+        self._unit, self._years = unit(summary["unit"]), summary["years"]
         self._names = {role: one.sites["site"].tolist() for role, one in resurveys.items()}
         self._result = Sheet(book, "Result", _RESULT)
         inputs = Sheet(book, "Inputs", {"Input": 36, "Value": 14})
@@ -206,8 +206,8 @@ class _Writer:
             "co2e_after_deduction_t",
             "VM0042, Eq. 44 and 45",
         )
-        if entry.figures["years"]:
-            years = self._add(entry, "Years, by area", entry.figures["years"])
+        if own_years := entry.figures["years"]:
+            years = self._add(entry, "Years", _YEARS if own_years == self._years else own_years)
             for title, cell, key in (
                 ("Change", co2e, "co2e_t"),
                 ("Standard error", error, "co2e_se_t"),

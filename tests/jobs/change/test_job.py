@@ -142,11 +142,16 @@ def test_surveys_that_do_not_reach_the_layer_are_refused(change):
     assert "60 and 10 cm" in change(cores(), cores(edges=(0, 10)), status=2)
 
 
-def test_cook_farm_from_1998_to_2015(tmp_path, shared):
+def test_cook_farms_three_campaigns_add_up(tmp_path, shared):
     samples = yaml.safe_load((shared / "cases/cookfarm.yaml").read_text())["samples"]
-    for year in (1998, 2015):
+    paths = {year: tmp_path / f"{year}.yaml" for year in (1998, 2008, 2015)}
+    for year, path in paths.items():
         own = {"path": str(shared / "cases" / samples["path"]), "where": {"Year": year}}
-        (tmp_path / f"{year}.yaml").write_text(yaml.safe_dump({"samples": samples | own}))
-    socmap_command("change", tmp_path / "1998.yaml", tmp_path / "2015.yaml", "--output", tmp_path)
+        path.write_text(yaml.safe_dump({"samples": samples | own, "stock": {"intervals": [0, 30]}}))
+    socmap_command("change", *paths.values(), "--output", tmp_path)
     found = json.loads((tmp_path / "change.json").read_text())["layers"][LAYER]
     assert [round(found[key], 3) for key in ("n", "mean_change", "mdd")] == [183, -0.503, 0.204]
+    periods = [period["equivalent_mass"] for period in found["periods"]]
+    assert [period["years"] for period in periods] == pytest.approx([10, 7])
+    total = sum(period["mean_change"] for period in periods)
+    assert total == pytest.approx(found["equivalent_mass"]["mean_change"])

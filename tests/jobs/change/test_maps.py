@@ -1,5 +1,7 @@
 import json
 import shutil
+import zipfile
+from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
@@ -64,6 +66,14 @@ def test_the_map_is_the_difference_in_the_first_unit(runs, tmp_path):
     before, after = (read_raster(run / f"{LAYER}_sd.tif") for run in runs)
     expected = np.sqrt(before**2 + (after / 10) ** 2 - 0.5 * before * after / 10)
     np.testing.assert_allclose(read_raster(tmp_path / "change_0-30cm_sd.tif"), expected, rtol=1e-5)
+
+    items = ElementTree.parse(tmp_path / "change_0-30cm.qml").iter("item")
+    stops = [float(item.get("value")) for item in items]
+    assert stops == pytest.approx([-stop for stop in stops[::-1]])
+    assert stops[-1] >= np.nanpercentile(mapped, 98)
+    project = ElementTree.fromstring(zipfile.ZipFile(tmp_path / "socmap.qgz").read("socmap.qgs"))
+    sources = [source.text for source in project.iter("datasource")]
+    assert sources == ["./change_0-30cm.tif", "./change_0-30cm_sd.tif"]
 
 
 def test_revisited_sites_give_the_errors_correlation(runs, tmp_path):

@@ -156,11 +156,31 @@ def test_a_pilot_sends_sites_to_where_stocks_vary(area):
     assert record(area)["expected"]["mean"] == pytest.approx(6)
 
 
+def test_sites_keep_off_the_edges_and_the_sheet_says_where_they_are(tmp_path):
+    fields = {"north": cell_box(4, 0, 14, 55), "south": cell_box(18, 0, 22, 55)}
+    write_polygons(tmp_path / "fields.gpkg", fields.values(), name=list(fields))
+    area = write_area(tmp_path, zones={"path": "fields.gpkg", "field": "name"})
+    sites = draw(area, *BY_LAND_USE, "--sites", 150, "--edge", 25)
+    points = geopandas.GeoSeries.from_xy(sites["x"], sites["y"], crs=CRS)
+    pond, crop = cell_box(30, 0, 10, 10), cell_box(0, 0, 40, 40)
+    for shape in (*fields.values(), pond, crop):
+        assert 25 <= points.distance(shape.boundary).min() <= 40
+    areas_ha = pd.read_csv(tmp_path / "design/strata.csv")["area_ha"]
+    assert areas_ha.tolist() == pytest.approx([13.4, 5.4], rel=0.002)
+
+    sheet = pd.read_csv(tmp_path / "design/field_sheet.csv").drop_duplicates("site")
+    degrees = points[:150].to_crs("EPSG:4326").get_coordinates()
+    np.testing.assert_allclose(sheet[["longitude", "latitude"]], degrees, rtol=0, atol=1e-6)
+    assert (sheet["field"] == np.where(cells_of(sheet)[0] < 18, "north", "south")).all()
+    assert "no room" in draw(area, *BY_LAND_USE, "--sites", 9, "--edge", 90, status=2)
+
+
 def test_the_filled_field_sheet_is_a_survey_and_is_spared(area):
     draw(area, *BY_LAND_USE, "--sites", 12, "--set", "stock.intervals=[[0, 30], [0, 60]]")
     path = area.parent / "design/field_sheet.csv"
     sheet = pd.read_csv(path)
-    assert sheet.iloc[:, 6:].isna().all(axis=None)
+    assert sheet.loc[:, "soc (%)":"lab"].isna().all(axis=None)
+    assert sheet["bottom (cm)"].unique().tolist() == [30, 60, 80]
     sheet["soc (%)"] = np.where(sheet["top (cm)"] == 0, HEIGHT[cells_of(sheet)] / 50, 0.5)
     sheet.assign(**{"bulk_density (g/cm3)": 1.2}).to_csv(path, index=False)
     config = write_area(
