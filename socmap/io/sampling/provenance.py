@@ -9,6 +9,7 @@ from socmap.arrays import Array, FloatArray
 from socmap.io.survey.columns import SampleColumns
 from socmap.io.survey.repeats import campaign_columns
 from socmap.io.survey.tables import SurveyTables
+from socmap.io.tables.dates import days_of, year_of
 from socmap.io.units import name_words
 
 MEASURED = ["top_m", "bottom_m", "soc_pct", "bulk_density_g_cm3"]
@@ -58,8 +59,17 @@ def _dates(columns: SampleColumns) -> tuple[Array, FloatArray]:
             rank = int(is_plain), int(written.dropna().str.len().median())
             if rank > best:
                 texts = columns.of_rows(holder, written.to_numpy(object), None)
-                best, found = rank, (texts, columns.of_rows(holder, days.to_numpy(), np.nan))
+                exact = _with_named_months(written, days.to_numpy())
+                best, found = rank, (texts, columns.of_rows(holder, exact, np.nan))
     return found
+
+
+def _with_named_months(written: pd.Series, days: FloatArray) -> FloatArray:
+    """`campaign_columns` takes a date such as 3 Nov 2020 as the middle of its year."""
+    named = written.where(written.str.contains("[A-Za-z]{3}", na=False))
+    parsed = pd.to_datetime(named, format="mixed", dayfirst=True, errors="coerce", utc=True)
+    exact = days_of(parsed.dt.strftime("%Y-%m-%d"))
+    return np.where(year_of(exact) == year_of(days), exact, days)
 
 
 def _names(columns: SampleColumns, kind: str) -> Array:

@@ -1,5 +1,6 @@
 """The campaigns' dates: their order, the years between them, and whether a rate can be true."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -17,6 +18,8 @@ DAYS_PER_YEAR = 365.25
 # Changes of management give a few tenths of this. More takes heavy manuring, or draining peat.
 MOST_T_HA_PER_YEAR = 2
 _LEAST_YEARS = 0.1
+_BARE_YEAR = re.compile(r"[0-9]{4}(\.0+)?")
+_EITHER_WAY_ROUND = r"(0?[1-9]|1[0-2])([-/])(0?[1-9]|1[0-2])\2[0-9]{2,4}( .*)?"
 
 
 def date_range(side: Side) -> list[str] | None:
@@ -66,8 +69,8 @@ class Calendar:
         for keys in ([sites["campaign"], sites["stratum"]], [sites["campaign"]]):
             days = days.fillna(sites["day"].groupby(keys).transform("median"))
         written = [date for side in sides for date in date_range(side) or ()]
-        # A year, or a month that is written as a word, is read as the middle of the year.
-        are_exact = all(len(date) > 6 and not any(map(str.isalpha, date[:10])) for date in written)
+        # A bare year is read as its middle.
+        are_exact = not any(map(_BARE_YEAR.fullmatch, written))
         spans = sites.loc[resurvey.is_compared, ["first", "last"]].drop_duplicates()
         return cls(days.to_numpy(float), given, 0.5 if are_exact else 1.0, len(spans) > 1)
 
@@ -102,6 +105,20 @@ class Calendar:
         used = weights != 0
         years = float(weights[used] @ self.days[used]) / DAYS_PER_YEAR
         return years if years >= _LEAST_YEARS else None
+
+
+def ambiguous_dates(sides: Sequence[Side]) -> list[Notice]:
+    """Where no day is above 12, nothing shows whether the day or the month comes first."""
+    return [
+        caution(
+            "dates_ambiguous",
+            f"{side.table.name}: dates such as {dates.iloc[0]} are read with the day first.",
+            "Write them with the year first, as in 2025-04-30.",
+        )
+        for side in sides
+        if len(dates := side.records["date"].dropna())
+        and dates.str.fullmatch(_EITHER_WAY_ROUND).all()
+    ]
 
 
 def controls_out_of_step(project: Sequence[Side], controls: Sequence[Side]) -> list[Notice]:

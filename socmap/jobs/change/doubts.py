@@ -35,6 +35,13 @@ def survey_warnings(comparison: Comparison) -> list[Notice]:
                     "Measure density in every survey.",
                 )
             )
+    shares = [is_estimated(side.survey.samples).mean() for side in comparison.sides]
+    if np.ptp(shares) > _MOST_ESTIMATED:
+        problem = (
+            "Density was measured in one survey and estimated in another, so the bias of the "
+            "estimates looks like a change in the soil."
+        )
+        warnings.append(serious("density_not_comparable", problem, "Measure it in every survey."))
     if not comparison.resurvey.has_masses:
         problem = "Ready-made stocks have no soil mass, so the change is at fixed depth only."
         warnings.append(note("no_equivalent_mass", problem, "Add bulk densities."))

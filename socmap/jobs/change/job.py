@@ -15,6 +15,7 @@ from socmap.exceptions import InputError
 from socmap.jobs.change.dates import (
     DAYS_PER_YEAR,
     Calendar,
+    ambiguous_dates,
     controls_out_of_step,
     date_range,
     refuse_wrong_order,
@@ -126,6 +127,7 @@ def _read_study(surveys: Sequence[Path], settings: ChangeSettings, warnings: lis
         own_warnings = survey_warnings(one) + laboratory_warnings(one.sides, settings.lab_error_pct)
         warnings += _labelled(one.role, own_warnings)
     project = comparisons[0]
+    warnings += ambiguous_dates(project.sides)
     warnings += controls_out_of_step(project.sides, comparisons[-1].sides)
     calendar = Calendar.of(project.sides, project.resurvey, settings.accounting.years)
     warnings += calendar.check(

@@ -83,10 +83,11 @@ def test_dates_must_fit_the_order_and_the_years(change):
 
 
 def test_a_rate_that_no_soil_shows_gets_no_headline(change, tmp_path):
-    before = BEFORE.assign(year=2020, planted="2001-05-01")
-    found = change([before, one_layer(SITES, STOCKS + 1 + GAINS).assign(year=2022)])
+    before = BEFORE.assign(date="1 Nov 2020", planted="2001-05-01")
+    found = change([before, one_layer(SITES, STOCKS + 1 + GAINS).assign(date="01/11/2022")])
     assert found["years"] == pytest.approx(2)
-    assert "+6.5 t C/ha a year" in found["warnings"][0]
+    assert found["codes"] == {"dates_ambiguous", "implausible_rate"}
+    assert "+6.5 t C/ha a year" in found["warnings"][-1]
     assert Page(tmp_path / "out", "change.html").text("result").startswith("No figure")
 
 
@@ -106,6 +107,11 @@ def test_another_laboratory_is_named_and_its_error_is_added(change):
     assert net["se"] ** 2 == pytest.approx(sampling + laboratory)
     assert net["variance_shares"]["laboratory"] == pytest.approx(laboratory / net["se"] ** 2)
     assert not layer["in_doubt"]
+
+
+def test_density_that_is_measured_once_and_then_estimated_is_in_doubt(change):
+    found = change([BEFORE, BEFORE.drop(columns="bulk_density")])
+    assert found["layers"][LAYER]["in_doubt"]
 
 
 def test_a_fresh_draw_with_the_same_names_is_unpaired(change):
