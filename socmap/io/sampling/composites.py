@@ -14,6 +14,7 @@ from socmap.exceptions import InputError
 from socmap.io.crs import move_points
 from socmap.io.local_files import check_vectors
 from socmap.io.tables.point_layers import LAYER_SUFFIXES
+from socmap.io.tables.table import header_key
 from socmap.io.vectors import polygons_crs, read_polygons
 from socmap.messages import counted, some_of
 from socmap.soil.survey import Survey
@@ -68,28 +69,30 @@ def _middles(layer: PolygonSource) -> Array:
 
 def _polygon_layers(tables: Sequence[SampleTable]) -> list[PolygonSource]:
     """Those that give the samples their places."""
-    return [
-        PolygonSource(path=path, layer=layer, crs=table.crs)
-        for table in tables
-        if not (table.columns.x or table.columns.y)
-        for path, wanted in ((table.path, table.sheet), (table.sites, None))
-        if path and (layer := _polygon_layer(path, wanted))
-    ]
+    found = []
+    for table in (table for table in tables if not (table.columns.x or table.columns.y)):
+        columns = [column or role for role, column in table.columns]
+        for path, wanted in ((table.path, table.sheet), (table.sites, None)):
+            if path and (layer := _polygon_layer(path, wanted, columns)):
+                found.append(PolygonSource(path=path, layer=layer, crs=table.crs))
+    return found
 
 
-def _polygon_layer(path: Path, wanted: str | None) -> str | None:
+def _polygon_layer(path: Path, wanted: str | None, columns: Sequence[str]) -> str | None:
+    """The layer that is read, if it has polygons: by default, the one with most of `columns`."""
     if path.suffix.lower() not in LAYER_SUFFIXES or not path.exists():
         return None
     check_vectors(path)
-    layers = pyogrio.list_layers(path)
-    chosen = [one for one in layers if not wanted or one[0].casefold() == wanted.casefold()]
-    polygons = [name for name, kind in chosen if kind and _holds_polygons(path, name, kind)]
-    if polygons and len(chosen) > 1:
-        if sum(bool(kind) for _, kind in chosen) > len(polygons):
-            return None
-        if len(polygons) > 1:
-            raise InputError(f"{path}: set `sheet` to one of its layers: {', '.join(polygons)}.")
-    return next(iter(polygons), None)
+    kinds = dict(pyogrio.list_layers(path))
+
+    def fit(name: str) -> int:
+        if wanted:
+            return name.casefold() == wanted.casefold()
+        fields = pyogrio.read_info(path, layer=name)["fields"]
+        return len(set(map(header_key, fields)) & set(map(header_key, columns)))
+
+    layer = max(kinds, key=fit)
+    return layer if kinds[layer] and _holds_polygons(path, layer, kinds[layer]) else None
 
 
 def _holds_polygons(path: Path, layer: str, kind: str) -> bool:

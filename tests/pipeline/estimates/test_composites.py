@@ -1,8 +1,9 @@
+import geopandas
 import numpy as np
 import pandas as pd
 import pytest
 
-from tests.support import QUICK, socmap_command, write_polygons
+from tests.support import CRS, QUICK, socmap_command, write_polygons
 from tests.support.designs import one_layer, write_area
 from tests.support.grids import cell_box
 
@@ -18,6 +19,8 @@ def test_a_run_weights_composites_by_their_area(tmp_path):
     areas_ha, kg_m2 = 0.06 * np.tile(widths, 4), np.tile([9, 8, 7, 4, 3], 4) + np.arange(20) / 50
     table = one_layer(pd.DataFrame({"site": range(20)}), kg_m2)
     write_polygons(tmp_path / "blocks.gpkg", blocks, to_crs="EPSG:4326", **table.to_dict("list"))
+    gates = geopandas.GeoDataFrame(geometry=[blocks[0].centroid], crs=CRS)
+    gates.to_file(tmp_path / "blocks.gpkg", layer="gates")
     config = write_area(tmp_path, samples="blocks.gpkg")
     keys = [key for key in QUICK if not key.startswith("depth")]
     outcome = socmap_command("run", config, *(part for key in keys for part in ("--set", key)))
