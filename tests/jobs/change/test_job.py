@@ -61,7 +61,7 @@ def change(tmp_path):
 
 @pytest.mark.parametrize(
     "flags",
-    [[], ["--unpaired"], ["--reference-mass", "after"], ["--interpolation", "spline"]],
+    [[], ["--unpaired"], ["--reference-mass", "after"], ["--interpolation", "linear"]],
 )
 def test_pure_compaction_is_a_change_at_fixed_depth_only(change, flags):
     found, _ = change(cores(), squeezed(cores(), 1.25), *flags)
@@ -90,6 +90,9 @@ def test_shallow_cores_are_named_and_the_lighter_mass_saves_them(change):
         bulk_density=before["bulk_density"] * np.where(before["site"] < 3, 0.9, 1)
     )
     found, warnings = change(before, after)
+    assert (found["equivalent_mass"]["n"], found["leading_basis"]) == (12, "equivalent_mass")
+    assert "at 3 sites the reference mass is what the lighter cores hold" in warnings
+    found, warnings = change(before, after, "--reference-mass", "before")
     assert (found["n"], found["equivalent_mass"]["n"]) == (12, 9)
     assert "3 cores taken after are too shallow for the reference mass" in warnings
     found, warnings = change(before, after, "--reference-mass", "lighter")
@@ -139,11 +142,16 @@ def test_surveys_that_do_not_reach_the_layer_are_refused(change):
     assert "60 and 10 cm" in change(cores(), cores(edges=(0, 10)), status=2)
 
 
-def test_cook_farm_from_1998_to_2015(tmp_path, shared):
+def test_cook_farms_three_campaigns_add_up(tmp_path, shared):
     samples = yaml.safe_load((shared / "cases/cookfarm.yaml").read_text())["samples"]
-    for year in (1998, 2015):
+    paths = {year: tmp_path / f"{year}.yaml" for year in (1998, 2008, 2015)}
+    for year, path in paths.items():
         own = {"path": str(shared / "cases" / samples["path"]), "where": {"Year": year}}
-        (tmp_path / f"{year}.yaml").write_text(yaml.safe_dump({"samples": samples | own}))
-    socmap_command("change", tmp_path / "1998.yaml", tmp_path / "2015.yaml", "--output", tmp_path)
+        path.write_text(yaml.safe_dump({"samples": samples | own, "stock": {"intervals": [0, 30]}}))
+    socmap_command("change", *paths.values(), "--output", tmp_path)
     found = json.loads((tmp_path / "change.json").read_text())["layers"][LAYER]
     assert [round(found[key], 3) for key in ("n", "mean_change", "mdd")] == [183, -0.503, 0.204]
+    periods = [period["equivalent_mass"] for period in found["periods"]]
+    assert [period["years"] for period in periods] == pytest.approx([10, 7])
+    total = sum(period["mean_change"] for period in periods)
+    assert total == pytest.approx(found["equivalent_mass"]["mean_change"])
