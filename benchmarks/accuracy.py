@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import rasterio
+from real_surveys import read_at
 
 import socmap
 from socmap.config import load_config
@@ -22,16 +22,10 @@ from socmap.io.files import file_stem
 COLUMNS = ["mean", "q05", "q95"]
 
 
-def sample(path, sites):
-    with rasterio.open(path) as dataset:
-        rows, columns = rasterio.transform.rowcol(dataset.transform, sites["x"], sites["y"])
-        return dataset.read(1)[rows, columns]
-
-
 def covariates_at_sites(result, config):
     table = {}
     for name, kind in result.summary["covariates"].items():
-        values = sample(result.folder / "covariates" / f"{file_stem(name)}.tif", result.sites)
+        values = read_at(result, f"covariates/{file_stem(name)}", result.sites)
         if kind == "circular":
             table[f"{name}_sin"] = np.sin(np.radians(values))
             table[f"{name}_cos"] = np.cos(np.radians(values))
@@ -60,12 +54,10 @@ def by_reruns(result, config, layers, folder):
     for _, withheld in result.sites.groupby("fold"):
         table[~table[site_column].isin(withheld["site"])].to_csv(folder / "rest.csv", index=False)
         rest = load_config(config, [f"samples.0.path={folder / 'rest.csv'}"])
-        maps = socmap.run(rest, output=result.folder.with_name("fold"), until="errors").folder
+        maps = socmap.run(rest, output=result.folder.with_name("fold"), until="errors")
         for layer in layers:
             for column, end in zip(COLUMNS, ("", "_q05", "_q95"), strict=True):
-                found[layer].loc[withheld.index, column] = sample(
-                    maps / f"{layer}{end}.tif", withheld
-                )
+                found[layer].loc[withheld.index, column] = read_at(maps, layer + end, withheld)
     return found
 
 

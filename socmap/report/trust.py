@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from scipy.special import bdtr, bdtrc
@@ -107,6 +107,15 @@ def layer_verdicts(run: RunView, layer: str) -> list[Judgement]:
         if coverage.grade == "good" and any(one and one.grade == "poor" for one in limits):
             text = f"{coverage.text} That tests them only on ground like that of the sites."
             coverage = Judgement("fair", "Intervals tested in part", text)
+        if mapped := run.of_layer("intervals", layer).get("as_mapped"):
+            widths = [number(one["interval_width"], 2) for one in (scores, mapped)]
+            if widths[0] != widths[1]:
+                text = (
+                    f"{coverage.text} They average {widths[0]} {unit(facts['unit'])} wide. The "
+                    f"mapped limits add errors that no site can show: they average {widths[1]}, "
+                    f"and held {percent(mapped['coverage_90'])}."
+                )
+                coverage = replace(coverage, text=text)
         verdicts.append(coverage)
     verdicts.append(pattern_verdict(scores, facts["unit"]))
     return _worst_first(verdict for verdict in verdicts if verdict)

@@ -73,6 +73,10 @@ def test_unexplained_short_pits_give_both_totals(tmp_path):
     page = (unknown.folder / "report.html").read_text("utf-8").partition("Before you rely")[0]
     assert "samples.profile_end" in page
     assert "Intervals hold" not in page
+    width = unknown.summary["intervals"][METRE]["as_mapped"]["interval_width"]
+    on_map = float((unknown.maps[f"{METRE}_q95"] - unknown.maps[f"{METRE}_q05"]).mean())
+    assert width == pytest.approx(on_map, rel=0.15)
+    assert "errors that no site can show" in page
 
     rock = run(tmp_path, pits(), {"profile_end": "rock"})
     total = rock.summary["totals"][METRE]

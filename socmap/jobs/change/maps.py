@@ -26,6 +26,7 @@ from socmap.monitoring.resurvey import WHEN
 from socmap.names import name_key
 from socmap.notices import caution, note
 from socmap.pipeline.finished import FinishedRun
+from socmap.pipeline.gis.files import print_layout
 from socmap.pipeline.gis.styles import round_steps
 from socmap.pipeline.maps import stock_intervals, stock_unit
 from socmap.pipeline.overviews import mapped_frame
@@ -144,7 +145,8 @@ def _for_a_gis(rasters: Mapping[str, Raster], scratch: Path, title: str | None) 
         groups.append(Group(layers[0].title, layers, change == changes[0], shows_one=True))
     first = rasters[changes[0]]
     view = first.grid.part(mapped_frame(first)).bounds
-    write_project(scratch / PROJECT, title or "Change in stock", groups, first.grid.crs, view)
+    layout = print_layout(title or "Change in stock", first)
+    write_project(scratch / PROJECT, layout, groups, first.grid.crs, view)
     return files | {PROJECT: scratch / PROJECT}
 
 

@@ -20,7 +20,8 @@ from socmap.notices import Notice, caution
 from socmap.pipeline.errors.applicability import with_applicability
 from socmap.pipeline.ground import map_ground
 from socmap.pipeline.maps import MappedTarget, known_ground
-from socmap.uncertainty.intervals import SITES_FOR_FULL_TRUST
+from socmap.uncertainty.intervals import SITES_FOR_FULL_TRUST, interval_scores
+from socmap.uncertainty.spread import Spread
 
 _MAPS = {"sd": "standard deviation of the error", "q05": "5 % limit", "q95": "95 % limit"}
 
@@ -115,6 +116,8 @@ def _with_maps(
 ) -> MappedTarget:
     name, (rows, columns) = one.target.name, one.sites.cells
     facts[name]["variance_shares"] = maps.load(name)
+    if as_mapped := _scores_as_mapped(one, at_sites[name]):
+        facts[name]["as_mapped"] = one.unit.scores(as_mapped)
     parts = {
         part: maps.raster(f"{name}_{part}") for part in (*_MAPS, *_parts_for_totals(one, facts))
     }
@@ -130,6 +133,24 @@ def _with_maps(
 
     site_errors = [(weight, errors(model)) for weight, model in one.model.evidence]
     return replace(one, rasters={**one.rasters, **parts}, site_errors=site_errors)
+
+
+def _scores_as_mapped(one: MappedTarget, at_sites: pd.DataFrame) -> dict[str, float]:
+    """Of the held-out limits, widened as the maps are by errors that no site can show.
+
+    Empty if there are no such errors.
+    """
+    model, predicted = one.model, one.model.held_out.predicted
+    if not (model.if_rock or model.density_error[0]):
+        return {}
+    q05, q95, sd = (at_sites[column].to_numpy() for column in ("q05", "q95", "sd"))
+    observable = Spread(sd, predicted - q05, q95 - predicted)
+    spread, centre = model.intervals.with_pedotransfer(observable, predicted), predicted
+    if model.if_rock:
+        if_soil, if_rock = (one.rasters[part].at(*one.sites.cells) for part in ("mean", "if_rock"))
+        spread = model.if_rock.losses.spanned(spread, if_soil - if_rock)
+        centre = predicted - (if_soil - if_rock) / 2
+    return interval_scores(model.target.values, *spread.limits(centre, model.target.bounds))
 
 
 def _too_few_sites(name: str, facts: Mapping[str, Any]) -> list[Notice]:

@@ -1,6 +1,6 @@
 """Writing the styles, the site layer and the project, for a run or any other folder of maps."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -52,16 +52,22 @@ def _write(
         margin = _MARGIN * max(east - west, north - south)
         view = west - margin, south - margin, east + margin, north + margin
         groups = layer_tree(rasters, roles, {**files, **written})
-        width_m = max(east - west, north - south) * _metres_per_unit(first.grid)
-        layout = PrintLayout(
-            title or "socmap",
-            _verdict(summary, name, first),
-            _footer(summary, first.grid.crs),
-            round_length(width_m / 6),
-        )
+        notes = _verdict(summary, name, first)
+        layout = print_layout(title or "socmap", first, notes, summary["credits"] or ())
         write_project(scratch / PROJECT, layout, groups, first.grid.crs, view)
         written[PROJECT] = scratch / PROJECT
     return written
+
+
+def print_layout(
+    title: str, shown: Raster, notes: Sequence[str] = (), credits: Iterable[Mapping[str, Any]] = ()
+) -> PrintLayout:
+    """The page of a project that opens on this raster."""
+    grid = shown.grid
+    west, south, east, north = grid.part(mapped_frame(shown)).bounds
+    width_m = max(east - west, north - south) * _metres_per_unit(grid)
+    footer = [f"{crs_name(grid.crs)}. Made with socmap.", *(f"{one['credit']}." for one in credits)]
+    return PrintLayout(title, notes, " ".join(footer), round_length(width_m / 6))
 
 
 def _metres_per_unit(grid: Grid) -> float:
@@ -75,11 +81,6 @@ def _verdict(summary: Mapping[str, Any], name: str, raster: Raster) -> list[str]
     found = [*verdicts.get("layers", {}).get(name, ()), *verdicts.get("run", ())]
     heading = f"How far to trust the map: {raster.band.description or name}"
     return [heading, *(f"{one['label']}. {one['text']}" for one in found)] if found else []
-
-
-def _footer(summary: Mapping[str, Any], crs: str) -> str:
-    credits = [f"{one['credit']}." for one in summary["credits"] or ()]
-    return " ".join([f"{crs_name(crs)}. Made with socmap.", *credits])
 
 
 def add_gis_files(workspace: Workspace, title: str | None) -> None:
