@@ -3,10 +3,11 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 Level = Literal["note", "caution", "serious"]
 LEVELS: tuple[Level, ...] = ("serious", "caution", "note")
+EFFECT_THAT_MATTERS = 0.02
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,14 @@ class Notice:
     code: str
     problem: str
     remedy: str
+    effect: float | None = None
+    """The share by which the first stock's mean would change under the other reading."""
+
+    @property
+    def weight(self) -> float:
+        """The size of an effect that the user should hear of, else 0."""
+        size = abs(self.effect or 0)
+        return size if self.level != "note" and size > EFFECT_THAT_MATTERS else 0.0
 
     def __str__(self) -> str:
         return f"{self.problem} {self.remedy}".strip()
@@ -28,15 +37,21 @@ class Notice:
     def about(self, subject: str) -> Self:
         return replace(self, problem=f"{subject}: {self.problem}")
 
-    def as_json(self) -> dict[str, str]:
+    def as_json(self) -> dict[str, Any]:
         """`text` is the whole warning as it is printed, and so ends with the remedy."""
-        return {"code": self.code, "level": self.level, "text": str(self), "remedy": self.remedy}
+        return {
+            "code": self.code,
+            "level": self.level,
+            "text": str(self),
+            "remedy": self.remedy,
+            "effect": self.effect,
+        }
 
 
 note, caution, serious = (partial(Notice, level) for level in reversed(LEVELS))
 
 
-def read_notices(records: Iterable[Mapping[str, str]]) -> list[Notice]:
+def read_notices(records: Iterable[Mapping[str, Any]]) -> list[Notice]:
     """From what `Notice.as_json` gave."""
     levels = {str(level): level for level in LEVELS}
     return [
@@ -45,9 +60,15 @@ def read_notices(records: Iterable[Mapping[str, str]]) -> list[Notice]:
             record["code"],
             record["text"].removesuffix(record["remedy"]).strip(),
             record["remedy"],
+            record.get("effect"),
         )
         for record in records
     ]
+
+
+def weightiest_first(notices: Iterable[Notice]) -> list[Notice]:
+    """Those with an effect that matters, largest first, and then the others by level."""
+    return sorted(dict.fromkeys(notices), key=lambda one: (-one.weight, LEVELS.index(one.level)))
 
 
 def recorded(notices: Iterable[Notice]) -> dict[str, list]:

@@ -29,6 +29,7 @@ class Summary(TypedDict, total=False):
     config: Described
     stages: dict[str, StageRecord]
     survey: Described
+    assumptions: list[Described]
     sites_crs: str | None
     grid: Described
     covariates: Mapping[str, str]

@@ -1,28 +1,52 @@
 """Showing a job's outcome, and the short table that ends a run."""
 
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import typer
 
 from socmap.map_roles import targets_in
-from socmap.messages import estimate_lines, padded
+from socmap.messages import counted, estimate_lines, listed, padded
+from socmap.notices import LEVELS, Notice, read_notices, weightiest_first
 
 if TYPE_CHECKING:
     from socmap.jobs.outcome import Outcome
 
+_FEW = 5
 _HEADINGS = ("layer", "mean", "unit", "total t C", "± sd", "held out", "R²", "RMSE", "in 90 %")
 
 
+def show_warnings(notices: Iterable[Notice]) -> None:
+    for notice in weightiest_first(notices):
+        mark = "[serious] " if notice.level == "serious" else ""
+        typer.echo(f"Warning: {mark}{notice}", err=True)
+
+
 def show(outcome: "Outcome") -> None:
-    for warning in outcome.warnings:
-        typer.echo(f"Warning: {warning}", err=True)
+    show_warnings(outcome.warnings)
     typer.echo("\n".join(outcome.lines))
 
 
-def show_run(summary: Mapping[str, Any]) -> None:
-    for warning in summary["warnings"]:
-        typer.echo(f"Warning: {warning}", err=True)
+def worth_printing(notices: Sequence[Notice]) -> list[Notice]:
+    """The serious ones and the few with the largest effect, and the cautions if all are few."""
+    ordered = weightiest_first(notices)
+    if len(cautions := [one for one in ordered if one.level != "note"]) <= _FEW:
+        return cautions
+    largest = [one for one in ordered if one.weight][:_FEW]
+    return [one for one in ordered if one in largest or one.level == "serious"]
+
+
+def _show_warnings_of_run(notices: Sequence[Notice], verbose: bool) -> None:
+    shown = notices if verbose else worth_printing(notices)
+    show_warnings(shown)
+    if rest := Counter(one.level for one in notices if one not in shown):
+        counts = listed(counted(rest[level], level) for level in LEVELS if rest[level])
+        typer.echo(f"Not shown: {counts}. See the report, or add --verbose.", err=True)
+
+
+def show_run(summary: Mapping[str, Any], verbose: bool = False) -> None:
+    _show_warnings_of_run(read_notices(summary["notices"]), verbose)
     targets = targets_in(summary)
     if targets:
         rows = [_HEADINGS, *(_row(target.name, summary) for target in targets)]

@@ -1,5 +1,6 @@
 """The `samples` section: one table of soil samples and how to read it."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -12,9 +13,22 @@ from pydantic import (
     model_validator,
 )
 
-from socmap.config.section import ConfigPath, DepthRangeCm, Section, Source
+from socmap.config.section import ConfigPath, DepthRangeCm, Section, Source, as_list
 
 LabRmse = Annotated[float, Field(ge=0, le=20)]
+CarbonUnit = Literal["percent", "g/kg", "dg/kg", "mg/kg", "fraction"]
+DensityBasis = Literal["fine_earth", "whole_soil", "fine_earth_in_whole_volume", "published"]
+OpenKey = Literal[
+    "columns.soc",
+    "columns.stock",
+    "columns.bulk_density",
+    "columns.stones",
+    "units.depth",
+    "units.soc",
+    "units.stones",
+    "units.stock",
+    "bulk_density_ptf",
+]
 
 
 class Columns(Section):
@@ -29,7 +43,7 @@ class Columns(Section):
     top: str | None = None
     """Upper depth of the sample."""
     bottom: str | None = None
-    """Lower depth of the sample."""
+    """Lower depth of the sample. Alone, each sample starts where the one above it ends."""
     depth: str | None = None
     """Both depths in one column, written like 0-5, in place of `top` and `bottom`."""
     thickness: str | None = None
@@ -45,8 +59,8 @@ class Columns(Section):
     """Oven-dry fine earth of the sample in grams, in place of density and stones. Needs `core`."""
     bulk_density: str | None = None
     """Dry bulk density. Optional."""
-    stones: str | None = None
-    """Coarse fragments. Optional; missing values count as none."""
+    stones: str | Annotated[tuple[str, ...], Field(min_length=1, max_length=20)] | None = None
+    """Coarse fragments, or a list of size classes to add up. Missing values count as none."""
     land_use: str | None = None
     """Land use at the site. Optional."""
     soil: str | None = None
@@ -115,6 +129,17 @@ class RmseRange(Section):
         return value
 
 
+class Long(Section):
+    """A table with one row for each analysis. Each name in it becomes a column."""
+
+    name: str
+    """The column that says what was analysed."""
+    value: str
+    """The column of results."""
+    unit: str | None = None
+    """The column of their units. Optional."""
+
+
 class Join(Section):
     """A table that describes the samples further, such as their horizons or densities."""
 
@@ -124,6 +149,10 @@ class Join(Section):
     """Which sheet of a workbook or layer of a file."""
     by: dict[str, str] = Field(min_length=1)
     """The columns to match: a name or a list, or {name in the samples: name in this table}."""
+    rename: dict[str, str] = Field(default_factory=dict)
+    """{name in the file: new name}, for a column that is called like one of another table."""
+    long: Long | None = None
+    """How to unfold it, if it has one row for each analysis."""
 
     @field_validator("by", mode="before")
     @classmethod
@@ -134,7 +163,7 @@ class Join(Section):
 
 
 class SampleTable(Source):
-    """A CSV, TSV or Excel table or a point layer, with one row per sample."""
+    """A CSV, TSV, Excel or R table or a point layer, with the samples."""
 
     crs: str | None = None
     """Coordinate system of x and y, such as EPSG:4326. Needed unless the file carries one."""
@@ -147,12 +176,27 @@ class SampleTable(Source):
     where: dict[str, tuple[str, ...]] = Field(default_factory=dict)
     """Keep only the rows with these values, such as {Year: 2008} or {Plot: [A, B]}. A year also
     matches the dates within it."""
+    rename: dict[str, str] = Field(default_factory=dict)
+    """{name in the file: new name}. The other keys use the new names."""
+    long: Long | None = None
+    """How to unfold the table, if it has one row for each analysis."""
     columns: Columns = Columns()
     """Which column holds what."""
     depth: DepthRangeCm | None = None
     """[top, bottom] in cm, for a table with no depth columns."""
     units: Units = Units()
     """The units of the columns."""
+    soc_units_by: dict[str, dict[str, CarbonUnit]] = Field(default_factory=dict)
+    """The unit of carbon in some of the rows, such as {source: {B: percent}}."""
+    density_of: DensityBasis | None = None
+    """What the bulk density is of: `fine_earth`, the default; `whole_soil`, with its stones;
+    `fine_earth_in_whole_volume`, which allows for them already; or `published`, for Wiese's
+    Eq. 3-3."""
+    ignore: tuple[str, ...] = ()
+    """Columns that are rightly unused, so that no warning names them."""
+    other_readings: dict[OpenKey, tuple[str, ...]] = Field(default_factory=dict)
+    """What else a key might be, such as {units.depth: [in]}. A run says what each would change.
+    `init` lists its doubts here; delete those that you have settled."""
     core: Core | None = None
     """The corer that took the samples, for `columns.core_mass`."""
     profile_end: Literal["rock", "soil"] | None = None
@@ -169,7 +213,12 @@ class SampleTable(Source):
     path; or `thesis` for the NIR ranges of Wiese's Table 6-4. Default: a column of
     that name, else none."""
 
-    @field_validator("where", mode="before")
+    @field_validator("ignore", mode="before")
+    @classmethod
+    def _accept_one_column(cls, value: Any) -> Any:
+        return as_list(value)
+
+    @field_validator("where", "other_readings", mode="before")
     @classmethod
     def _accept_single_values(cls, value: Any) -> Any:
         if not isinstance(value, dict):
@@ -220,3 +269,11 @@ class SampleTable(Source):
                 "`bulk_density` and `stones`; leave those out"
             )
         return self
+
+    def with_keys(self, keys: Mapping[str, Any]) -> Self:
+        """With keys such as `units.depth` set anew."""
+        settings = self.model_dump()
+        for dotted, value in keys.items():
+            section, _, key = dotted.rpartition(".")
+            (settings[section] if section else settings)[key] = value
+        return self.model_validate(settings)

@@ -1,32 +1,16 @@
-"""Tables and grids out of R's .rda files, with no R installed."""
+"""Grids out of the tables of cells in R's .rda files."""
 
-import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import rasterio
-import rdata
 from rasterio.transform import Affine
 
 from socmap.exceptions import InputError
 from socmap.io.tables.write import write_table
 
 NODATA = -9999.0
-
-
-def read_r_tables(path: Path) -> dict[str, pd.DataFrame]:
-    """The data frames in a file, by name, including those that are items of a list."""
-    with warnings.catch_warnings():
-        # Old files do not say how their text is encoded.
-        warnings.filterwarnings("ignore", message="Unknown encoding")
-        objects = rdata.read_rda(path)
-    tables = {}
-    for name, value in objects.items():
-        for key, item in value.items() if isinstance(value, dict) else [(name, value)]:
-            if isinstance(item, pd.DataFrame):
-                tables[str(key)] = item.rename(columns=str).reset_index(drop=True)
-    return tables
 
 
 def write_cell_table(cells: pd.DataFrame, crs: str, folder: Path) -> None:

@@ -65,7 +65,7 @@ _BASIS_WORDS: dict[Basis, re.Pattern[str]] = {
     "volume": re.compile(r"\w*vol|volum\w*|cfvo|vv|m3m3|cm3cm3|cm3dm3"),
     "mass": re.compile(
         r"wt|wgt|ww|weight|mass|masse|massen|massa|masa|peso|poids|gew|gewicht\w*|gravim\w*"
-        r"|gg|gkg|kgkg|g100g"
+        r"|gg|gkg|kgkg|g100g|wpg2|cfgr"
     ),
 }
 # What is measured, as in "t C/ha" or "g/kg dry soil", is no part of the unit.

@@ -10,8 +10,9 @@ from pydantic import BaseModel, ConfigDict
 
 from socmap.engine.folder import OutputFolder
 from socmap.exceptions import InputError, SocmapError
-from socmap.io.r_data import read_r_tables, write_cell_table
+from socmap.io.r_data import write_cell_table
 from socmap.io.remote.downloads import DownloadError, Downloads, RemoteFile, StaleError
+from socmap.io.tables.r_files import read_r_tables
 from socmap.io.tables.write import write_table
 from socmap.messages import some_of
 from socmap.notices import Notice, caution

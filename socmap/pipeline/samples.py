@@ -13,6 +13,7 @@ from socmap.engine.cache import Draft
 from socmap.engine.workspace import Workspace
 from socmap.exceptions import InputError
 from socmap.io.survey.findings import Findings
+from socmap.io.survey.pricing import Yardstick
 from socmap.io.survey.properties import PropertyLayer, read_layers
 from socmap.io.survey.read import survey_of
 from socmap.io.survey.repeats import name_twins
@@ -69,16 +70,21 @@ def run_samples(workspace: Workspace, config: Config) -> Measurements:
     tables = cache(partial(SurveyTables, config.samples, expected, has_carbon=config.maps_stocks))
 
     def build(draft: Draft) -> None:
-        save_survey(survey_of(tables(), config.surface.depth), draft.folder)
+        save_survey(survey_of(tables(), config.surface.depth, yardstick), draft.folder)
 
-    inputs = [config.samples, expected, config.maps_stocks, config.surface.depth]
+    yardstick = Yardstick(config.stock.intervals[0], config.depth.measured_by)
+    inputs = [config.samples, expected, config.maps_stocks, config.surface.depth, yardstick]
     entry = workspace.cache.entry("samples", inputs, build)
     measured = read_measurements(config, load_survey(entry.folder), tables)
     for layer in measured.properties:
         _refuse_unmappable(config, layer)
 
     results, survey, found = workspace.results, measured.survey, measured.findings
-    results.warnings += survey.warnings + found.warnings()
+    # The carbon's warning of an assumption has its effect too.
+    priced = {one["why"] for one in survey.assumptions}
+    results.warnings += survey.warnings
+    results.warnings += [one for one in found.warnings() if one.problem not in priced]
+    results.summary["assumptions"] = survey.assumptions
     results.dropped += survey.dropped
     results.dropped += [one for one in found.dropped if one not in survey.dropped]
     results.summary["sites_crs"] = survey.crs

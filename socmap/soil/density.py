@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from socmap.arrays import FloatArray
+from socmap.arrays import BoolArray, FloatArray
 
 ROCK_DENSITY_G_CM3 = 2.65
 ORGANIC_MATTER_PER_CARBON = 1.72
@@ -14,18 +14,45 @@ MAX_CARBON_KG_M3 = 300.0
 ORGANIC_SOC_PCT = 20.0
 
 
-def stones_by_volume(mass_fraction: FloatArray, bulk_density_g_cm3: FloatArray) -> FloatArray:
-    """V = S·ρb / 2.65 (Wiese Eq. 3-3)."""
-    return mass_fraction * bulk_density_g_cm3 / ROCK_DENSITY_G_CM3
+def stones_by_volume(
+    mass_fraction: FloatArray, density_g_cm3: FloatArray, as_published: BoolArray | bool = False
+) -> FloatArray:
+    """V = (S/2.65) / (S/2.65 + (1 − S)/ρb), where ρb is the fine earth's density.
+
+    As published (Wiese Eq. 3-3) it is S·ρb/2.65, which holds only for the whole soil's density.
+    """
+    stones = mass_fraction * density_g_cm3 / ROCK_DENSITY_G_CM3
+    return stones / np.where(as_published, 1, stones + 1 - mass_fraction)
+
+
+def fine_earth_density(
+    density_g_cm3: FloatArray, stones: FloatArray, by_mass: BoolArray, density_of: str
+) -> FloatArray:
+    """The density of the earth between the stones, from a density on any basis.
+
+    It is 0 where the stones leave no room or no mass for any earth.
+    """
+    if density_of == "whole_soil":
+        stones_g = stones * np.where(by_mass, density_g_cm3, ROCK_DENSITY_G_CM3)
+        earth_g = density_g_cm3 - stones_g
+    elif density_of == "fine_earth_in_whole_volume":
+        per_earth = stones / np.maximum(1 - stones, 1e-9)
+        stones_g = np.where(by_mass, per_earth * density_g_cm3, stones * ROCK_DENSITY_G_CM3)
+        earth_g = density_g_cm3
+    else:
+        return density_g_cm3
+    room = 1 - stones_g / ROCK_DENSITY_G_CM3
+    between = np.maximum(earth_g, 0) / np.where(room > 0, room, np.inf)
+    return np.where(np.isnan(density_g_cm3) | (stones == 0), density_g_cm3, between)
 
 
 def carbon_density_kg_m3(
     soc_pct: FloatArray, bulk_density_g_cm3: FloatArray, stones_volume_fraction: FloatArray
 ) -> FloatArray:
-    """Cv = 10 · SOC · ρb · (1 − V) (Wiese Eq. 6-1).
+    """Cv = 10 · SOC · ρb · (1 − V) (Wiese Eq. 6-1), where ρb is the fine earth's density.
 
-    >>> round(carbon_density_kg_m3(6, 1.1, stones_by_volume(0.2, 1.1)), 6)
-    60.520755
+    >>> round(float(carbon_density_kg_m3(6, 1.1, stones_by_volume(0.2, 1.1))), 4)
+    59.7949
     """
     return 10 * soc_pct * bulk_density_g_cm3 * (1 - stones_volume_fraction)
 

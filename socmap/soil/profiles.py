@@ -142,6 +142,8 @@ def _remainder(outer: FloatArray, inner: FloatArray, ratio: float) -> tuple[Floa
     and twice the larger of the two densities.
     """
     left = outer + ratio * (outer - inner)
+    # Two equal stocks may leave a little less than nothing, by rounding.
+    left[abs(left[:, _CV]) <= 1e-9 * outer[:, _CV], _CV] = 0
     balanced = (left[:, _CV] >= 0) & (left[:, _CV] <= 2 * np.maximum(outer, inner)[:, _CV])
     rest = outer.copy()
     rest[:, _CV] = left[:, _CV]

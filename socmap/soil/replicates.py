@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from socmap.arrays import BoolArray, FloatArray, IntArray
-from socmap.soil.density import ROCK_DENSITY_G_CM3
+from socmap.soil.density import ROCK_DENSITY_G_CM3, stones_by_volume
 
 # Relative sd between neighbouring cores, for a survey with no replicates; see docs/survey.md.
 DEFAULT_RELATIVE_SD = {"soc": 0.2, "bulk_density": 0.1}
@@ -50,13 +50,16 @@ def combine_replicates(samples: pd.DataFrame, surface_bottom_m: float) -> tuple[
     ptf_sd = mean(samples["bulk_density_sd_g_cm3"])
     covariance[:, _SOC, _SOC] += mean(samples["soc_rmse_pct"] ** 2)
     covariance[:, _DENSITY, _DENSITY] += ptf_sd**2
-    slopes = _slopes(centre)
+    as_published = mean(samples["as_published"]) > 0.5
+    slopes = _slopes(centre, as_published)
     variance = np.einsum("ni,nij,nj->n", slopes, covariance, slopes)
     layers["cv_sd_kg_m3"] = np.sqrt(np.maximum(variance, 0))
     relative = _divide(np.diagonal(covariance, axis1=1, axis2=2), centre**2)
     layers["sd_published"] = layers["cv_kg_m3"] * np.sqrt(relative.sum(axis=1))
     simulated = layers["cv_sd_kg_m3"].to_numpy(copy=True)
-    simulated[near_surface] = _simulated_sd(centre[near_surface], covariance[near_surface])
+    simulated[near_surface] = _simulated_sd(
+        centre[near_surface], covariance[near_surface], as_published[near_surface]
+    )
     layers["sd_monte_carlo"] = simulated
     layers["sd_ptf"] = abs(slopes[:, _DENSITY]) * ptf_sd
     layers["sd_ptf_shared"] = abs(slopes[:, _DENSITY]) * mean(samples["shared_sd_g_cm3"])
@@ -89,7 +92,8 @@ def _borrow_covariance(
     facts = {}
     for name, part in (("surface", near_surface), ("subsoil", ~near_surface)):
         donors = freedom > 0
-        if (donors & part).any():
+        # Subsoil cores say nothing of the spread at the surface.
+        if name == "surface" or (donors & part).any():
             donors &= part
         if donors.any():
             scale = centre[donors, :, None] * centre[donors, None, :]
@@ -110,22 +114,26 @@ def _borrow_covariance(
     return facts
 
 
-def _slopes(centre: FloatArray) -> FloatArray:
-    """The derivatives of Cv = 10·C·ρ·(1 − S·ρ/2.65 − V) by C, ρ, S and V."""
+def _slopes(centre: FloatArray, as_published: BoolArray) -> FloatArray:
+    """The derivatives of Cv = 10·C·ρ·(1 − stones_by_volume(S, ρ) − V) by C, ρ, S and V."""
     soc, density, by_mass, by_volume = centre.T
-    stones = by_mass * density / ROCK_DENSITY_G_CM3
+    stones = stones_by_volume(by_mass, density, as_published)
     fine_earth = 1 - stones - by_volume
+    per_mass = density / ROCK_DENSITY_G_CM3
+    divisor = np.where(as_published, 1, 1 - by_mass + by_mass * per_mass)
     return 10 * np.column_stack(
         [
             density * fine_earth,
-            soc * (fine_earth - stones),
-            -soc * density**2 / ROCK_DENSITY_G_CM3,
+            soc * (fine_earth - stones * np.where(as_published, 1, 1 - stones)),
+            -soc * density * per_mass / divisor**2,
             -soc * density,
         ]
     )
 
 
-def _simulated_sd(centre: FloatArray, covariance: FloatArray) -> FloatArray:
+def _simulated_sd(
+    centre: FloatArray, covariance: FloatArray, as_published: BoolArray
+) -> FloatArray:
     """The sd of Cv over normal draws, the same for every layer.
 
     The draws are mirrored and whitened, so that their mean and covariance are exact and few are
@@ -144,6 +152,9 @@ def _simulated_sd(centre: FloatArray, covariance: FloatArray) -> FloatArray:
         root = (axes * np.sqrt(np.maximum(variances, 0))[:, None]) @ axes.transpose(0, 2, 1)
         inputs = centre[batch, :, None] + root @ draws[:varying]
         soc, density, *stones = inputs.transpose(1, 0, 2)
-        fine_earth = 1 - stones[0] * density / ROCK_DENSITY_G_CM3 - stones[1] if stones else 1
+        fine_earth: Any = 1
+        if stones:
+            by_mass = stones_by_volume(stones[0], density, as_published[batch, None])
+            fine_earth = 1 - by_mass - stones[1]
         sd[batch] = (10 * soc * density * fine_earth).std(axis=1)
     return sd

@@ -1,6 +1,6 @@
 """A checked soil survey, in metres and kg/m³."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
@@ -23,7 +23,7 @@ class Survey:
     """
 
     samples: pd.DataFrame
-    """One row per usable input row, replicates kept: site, top_m, bottom_m, soc_pct, soc_rmse_pct,
+    """One row per usable sample, replicates kept: site, top_m, bottom_m, soc_pct, soc_rmse_pct,
     bulk_density_g_cm3, bulk_density_estimated, bulk_density_sd_g_cm3 (of the estimate, else 0),
     stones_volume_fraction, cv_kg_m3, and any further columns asked for, as text."""
     horizons: pd.DataFrame
@@ -43,3 +43,5 @@ class Survey:
     """`site` and `reason`; with `file` and `row` when only that row was left out."""
     facts: dict[str, Any]
     """Counts of what was read, and where the variance between replicates came from."""
+    assumptions: list[dict[str, Any]] = field(default_factory=list)
+    """The choices that the tables do not settle, each with its effect, largest first."""

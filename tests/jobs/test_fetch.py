@@ -11,7 +11,8 @@ import yaml
 
 from socmap.cli.main import main
 from socmap.exceptions import InputError, SocmapError
-from socmap.io.r_data import read_r_tables, write_cell_table
+from socmap.io.r_data import write_cell_table
+from socmap.io.tables.r_files import read_r_tables
 from socmap.jobs.fetch import DataSet, fetch, find_data_set
 from tests.support.servers import serving
 

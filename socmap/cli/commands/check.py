@@ -14,12 +14,13 @@ def command(
     ] = None,
 ) -> None:
     """Report every problem in the inputs at once, without mapping."""
+    from socmap.cli.printing import show_warnings
     from socmap.jobs.check import check_inputs
 
     verdict = check_inputs(config, overrides or ())
-    for label, messages in (("Warning", verdict.warnings), ("Error", verdict.errors)):
-        for message in messages:
-            typer.echo(f"{label}: {message}", err=True)
+    show_warnings(verdict.warnings)
+    for message in verdict.errors:
+        typer.echo(f"Error: {message}", err=True)
     typer.echo("\n".join(verdict.lines()))
     if verdict.errors:
         raise typer.Exit(2)

@@ -29,6 +29,7 @@ def command(
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Work on this dask cluster.")
     ] = None,
+    verbose: Annotated[bool, typer.Option("--verbose", help="Print every warning.")] = False,
 ) -> None:
     """Map carbon stocks or other soil properties, and their errors."""
     from socmap.cli.printing import show_run
@@ -37,4 +38,4 @@ def command(
     from socmap.pipeline.run import run_config
 
     settings = load_config(config, overrides or ()).writing_to(output)
-    show_run(run_config(settings, Progress(), until, workers, scheduler))
+    show_run(run_config(settings, Progress(), until, workers, scheduler), verbose)

@@ -1,16 +1,22 @@
 """The carbon column: what kind of carbon it holds, in which unit, and whether that is plausible."""
 
-import re
 from typing import Literal
 
 import numpy as np
+import pandas as pd
 
 from socmap.arrays import FloatArray
 from socmap.exceptions import InputError
+from socmap.io.survey.column_names import carbon_kind, carbon_rank
 from socmap.io.survey.columns import SampleColumns
-from socmap.io.survey.findings import Findings
+from socmap.io.survey.findings import Assumption, Findings
+from socmap.io.survey.layout.entry import long_key
+from socmap.io.survey.layout.long import long_layout
 from socmap.io.survey.units import advice, stated_unit
+from socmap.io.tables.joins import name_keys
 from socmap.io.units import FACTORS, name_words
+from socmap.messages import some_of
+from socmap.names import name_key
 from socmap.notices import caution, note, serious
 from socmap.soil.density import (
     MAX_CARBON_KG_M3,
@@ -20,34 +26,24 @@ from socmap.soil.density import (
     manrique_jones,
 )
 
-CarbonKind = Literal["organic", "matter", "total", "inorganic"]
-_CARBON = r"(?:c|carbon[eo]?|kohlenstoff)"
-_TOTAL = r"(?:t|tot|total[e]?|ges|gesamt)"
-_ORGANIC = r"(?:org|organi(?:c[oa]?|que|scher))"
-# The first that matches counts, so total organic carbon is organic.
-_KINDS: dict[CarbonKind, str] = {
-    "organic": rf"[ts]?oc|orc|orcdrc|{_CARBON} ?{_ORGANIC}|{_ORGANIC} ?{_CARBON}|cot|cos(?! ?asp)",
-    "inorganic": r"[ts]?ic|ca ?co ?3\w*|carbonat\w*|karbonat\w*|cce|kalk\w*|calcaire|calcario|lime"
-    r"|c? ?(?:in|an)org\w*",
-    "matter": r"s?om|mos?|loi|humus|mat ?org|org\w* ?mat\w*|mat\w* org\w*|loss on ignition",
-    "total": rf"{_TOTAL} ?{_CARBON}|{_CARBON} ?{_TOTAL}",
-}
-_KIND_PATTERNS = {kind: re.compile(rf"\b(?:{words})\b") for kind, words in _KINDS.items()}
 _PERCENT_PER = FACTORS["content"]
 _NO_CONTENT = frozenset(["stock", "sd", "se", "error", "rmse", "cv"])
 _CALCAREOUS_PH = 7.2
+_RICH_TOPSOIL_PCT = 5
 
 
-def carbon_kind(name: str) -> CarbonKind | None:
-    """What a column's name says that it holds.
-
-    >>> [carbon_kind(name) for name in ("Total_C", "total organic carbon", "SOM", "CaCO3", "C")]
-    ['total', 'organic', 'matter', 'inorganic', None]
-    """
-    words = " ".join(name_words(name))
-    kind = next((kind for kind, known in _KIND_PATTERNS.items() if known.search(words)), None)
-    # As in C_LOI, which is carbon worked out from organic matter.
-    return "organic" if kind == "matter" and re.search(rf"\b{_CARBON}\b(?<!\d c)", words) else kind
+def refuse_mixed_results(columns: SampleColumns) -> None:
+    """The column of results of a long table holds carbon only in some of its rows."""
+    column = columns.require(columns.carbon_role())
+    table = columns.table_of(column)
+    layout = None if carbon_rank(column) else long_layout(table, table.header(column))
+    if layout and layout.name in columns.open_names():
+        names = table.text(layout.name).dropna().unique()
+        raise InputError(
+            f"{table.path}: column {column} mixes what column {layout.name} tells apart "
+            f"({some_of(names)}). Set `{long_key(layout)}` and `columns.soc: "
+            f"{max(names, key=carbon_rank)}`, or keep one with `where`."
+        )
 
 
 def read_soc_pct(columns: SampleColumns, findings: Findings) -> tuple[FloatArray, FloatArray]:
@@ -60,7 +56,7 @@ def read_soc_pct(columns: SampleColumns, findings: Findings) -> tuple[FloatArray
     if carbon_kind(column) == "matter" and not is_matter and source.soc_factor > 0.7:
         said = f"{source.path.name}: by its name, column {column} holds organic matter"
         is_matter = not declared
-        findings.warn(
+        notice = (
             note(
                 "organic_matter",
                 f"{said}, so it was divided by {ORGANIC_MATTER_PER_CARBON}.",
@@ -73,8 +69,12 @@ def read_soc_pct(columns: SampleColumns, findings: Findings) -> tuple[FloatArray
                 "Set `units.soc` to om_percent or om_g/kg. If it holds carbon, rename it.",
             )
         )
+        if is_matter or unit not in ("percent", "g/kg"):
+            findings.warn(notice)
+        else:
+            findings.assume(Assumption(source, notice, "units.soc", declared, f"om_{unit}"))
     columns.units_read["soc"] = "om_" * is_matter + unit
-    divisor = ORGANIC_MATTER_PER_CARBON if is_matter else 1
+    divisor = (ORGANIC_MATTER_PER_CARBON if is_matter else 1) / _rescaling_by_group(columns, unit)
     soc_pct = _in_percent(written, unit) / divisor
     # A setting outranks a column that merely has this name.
     is_overruled = columns.source.soc_rmse is not None and not columns.source.columns.soc_rmse
@@ -86,10 +86,25 @@ def read_soc_pct(columns: SampleColumns, findings: Findings) -> tuple[FloatArray
     both = (rmse_pct > 0) & (soc_pct > 0)
     if (values < 0).any() or (both.any() and np.median(rmse_pct[both] / soc_pct[both]) > 1.5):
         raise InputError(
-            f"{source.path}, column {error}: the errors are negative, or larger than the carbon "
+            f"{columns.table_of(error).path}, column {error}: the errors are negative, or larger than the carbon "
             f"itself. Give each as a standard deviation in {unit}, not as a share of the value."
         )
     return soc_pct, rmse_pct * source.soc_factor
+
+
+def _rescaling_by_group(columns: SampleColumns, unit: str) -> FloatArray:
+    """For each row, what turns the unit that `soc_units_by` gives it into `unit`."""
+    factors = np.ones(len(columns.is_sample))
+    for column, units in columns.source.soc_units_by.items():
+        keys = name_keys(pd.Series(columns.text(column), dtype=object))
+        for label, own in units.items():
+            if not (rows := keys == name_key(label)).any():
+                raise InputError(
+                    f"{columns.source.path}: no sample has {column} = {label!r}. Correct "
+                    "`soc_units_by`."
+                )
+            factors[rows] = _PERCENT_PER[own] / _PERCENT_PER[unit]
+    return factors
 
 
 def _in_percent(written: FloatArray, unit: str) -> FloatArray:
@@ -107,7 +122,8 @@ def check_carbon_scale(
     """Refuse or question a unit that makes the carbon unlikely, whoever stated it."""
     if not (known := soc_pct > 0).any():
         return
-    path, column, read_as = columns.source.path, columns.require("soc"), columns.units_read["soc"]
+    column, read_as = columns.require("soc"), columns.units_read["soc"]
+    path = columns.table_of(column).path
     density = np.where(
         (density_g_cm3 > 0) & (density_g_cm3 <= ROCK_DENSITY_G_CM3), density_g_cm3, 0
     )
@@ -117,6 +133,8 @@ def check_carbon_scale(
     # Percent read as g/kg is the commonest slip, and leaves values that a desert could have.
     poorest_pct = 0.5 if unit in ("g/kg", "dg/kg") and not is_stated else 0.1
     if not (fault := _carbon_fault(soc, top_m, density, poorest_pct)):
+        if not (is_stated or columns.source.units.soc or density.any()):
+            _question_default_unit(columns, soc, top_m, findings)
         return
 
     scaled = {one: soc * factor / _PERCENT_PER[unit] for one, factor in _PERCENT_PER.items()}
@@ -135,13 +153,33 @@ def check_carbon_scale(
         if fault == "rich"
         else ("very little", "that poor")
     )
-    findings.warn(
-        serious(
-            "doubtful_carbon_unit",
-            f"{path.name}: {said}, which is {how}.",
-            f"{fix}, unless the soils are {unless}.",
-        )
+    notice = serious(
+        "doubtful_carbon_unit",
+        f"{path.name}: {said}, which is {how}.",
+        f"{fix}, unless the soils are {unless}.",
     )
+    if plausible and not is_stated:
+        findings.assume(Assumption(columns.source, notice, "units.soc", read_as, plausible[0]))
+    else:
+        findings.warn(notice)
+
+
+def _question_default_unit(
+    columns: SampleColumns, soc_pct: FloatArray, top_m: FloatArray, findings: Findings
+) -> None:
+    """With no unit and no density, a rich soil in % cannot be told from a poor one in g/kg."""
+    topsoil = soc_pct[top_m < 0.1]
+    if not len(topsoil) or np.median(topsoil) < _RICH_TOPSOIL_PCT:
+        return
+    taken = columns.units_read["soc"]
+    notice = caution(
+        "carbon_unit_assumed",
+        f"{columns.source.path.name}: nothing gives the unit of column {columns.column('soc')}. "
+        f"It is read as {taken}, so that the topsoil holds {np.median(topsoil):.3g} % carbon.",
+        "Set `units.soc`.",
+    )
+    other = taken.replace("percent", "g/kg")
+    findings.assume(Assumption(columns.source, notice, "units.soc", taken, other))
 
 
 def _carbon_fault(
@@ -165,7 +203,8 @@ def _carbon_fault(
 
 def warn_of_total_carbon(columns: SampleColumns, findings: Findings) -> None:
     """Total carbon counts the carbonate too, unless the table shows that there is none."""
-    path, column = columns.source.path, columns.require("soc")
+    column = columns.require("soc")
+    path = columns.table_of(column).path
     kind, headers = carbon_kind(column), [name for one in columns.tables for name in one.columns]
     if kind == "inorganic":
         problem = f"{path.name}: by its name, column {column} holds carbonate, not organic carbon."
@@ -221,6 +260,7 @@ def read_stock_as_density(
 ) -> FloatArray:
     """A ready-made stock spread over its depths, in kg/m³."""
     source, column = columns.source, columns.require("stock")
+    path = columns.table_of(column).path
     per_metre = np.clip(columns.numbers(column), -1e9, 1e9) / thickness_m
     stated, factors = stated_unit(columns, column, "stock"), FACTORS["stock"]
     known = per_metre > 0
@@ -230,7 +270,7 @@ def read_stock_as_density(
     likely = next((u for u in ("t/ha", "kg/m2", "g/m2") if 7 <= typical * factors[u] < 70), None)
     if not (unit := stated or source.units.stock or likely):
         raise InputError(
-            f"{source.path}: nothing gives the unit of column {column}. Set `units.stock`, for "
+            f"{path}: nothing gives the unit of column {column}. Set `units.stock`, for "
             "example to t/ha or kg/m2."
         )
     columns.units_read["stock"] = unit
@@ -238,11 +278,13 @@ def read_stock_as_density(
     said = f"column {column}, read as {unit}, gives the upper samples {cv:.3g} kg of carbon per m³"
     fix = advice("stock", likely, bool(stated)) if likely else "Check the column and its depths"
     if cv > MAX_CARBON_KG_M3 or cv < 0.3:
-        raise InputError(f"{source.path}: {said}, which no soil has. {fix}.")
+        raise InputError(f"{path}: {said}, which no soil has. {fix}.")
     if cv > 100 or cv < 4:
         problem = f"{source.path.name}: {said}, where 7 to 70 is usual."
         findings.warn(serious("doubtful_stock_unit", problem, f"{fix}, unless that is right."))
     elif not (stated or source.units.stock):
         problem = f"{source.path.name}: nothing gives the unit of the stocks; {said}."
-        findings.warn(caution("stock_unit_assumed", problem, "Set `units.stock`."))
+        notice = caution("stock_unit_assumed", problem, "Set `units.stock`.")
+        other = "kg/m2" if unit == "t/ha" else "t/ha"
+        findings.assume(Assumption(source, notice, "units.stock", unit, other, {}, False))
     return per_metre * factors[unit] * source.soc_factor

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,10 @@ import pandas as pd
 from socmap.arrays import Array, BoolArray, FloatArray, IntArray
 from socmap.config.samples import SampleTable
 from socmap.exceptions import InputError
+from socmap.io.survey.column_values import usable_names
+from socmap.io.survey.layout.entry import Reader, names_of, shaped_tables
 from socmap.io.tables.dates import days_of, year_of
-from socmap.io.tables.joins import laid_beside
+from socmap.io.tables.joins import name_keys
 from socmap.io.tables.read import read_table
 from socmap.io.tables.table import Table
 from socmap.io.units import is_name_with_unit
@@ -25,31 +28,17 @@ _WITH_UNITS = {
 }
 
 
-def name_keys(names: pd.Series) -> Array:
-    """The key of each name, and '' for a missing one."""
-    codes, distinct = pd.factorize(names)
-    return np.array([*map(name_key, distinct), ""], dtype=object)[codes]
-
-
 class SampleColumns:
     """The rows of the sample table, then one row for each site found only in the sites table."""
 
-    def __init__(self, source: SampleTable, extra_columns: Sequence[str] = ()) -> None:
+    def __init__(
+        self, source: SampleTable, extra_columns: Sequence[str] = (), read: Reader = read_table
+    ) -> None:
         self.source = source
-        self._named = dict(source.columns)
-        expected = [column or role for role, column in self._named.items()]
-        expected += [*source.where, *extra_columns]
-        self.tables = [read_table(source.path, expected=expected, sheet=source.sheet)]
-        if source.sites:
-            self.tables.append(read_table(source.sites, expected=expected))
-        for table in self.tables:
-            if not len(table):
-                raise InputError(f"{table.path}: there are no rows below the header.")
-        for link in source.join:
-            other = read_table(link.path, expected=[*expected, *link.by.values()], sheet=link.sheet)
-            earlier = [self.tables[0], *self.tables[1 + bool(source.sites) :]]
-            unread = [name for name in expected if not self.has(name)]
-            self.tables.append(laid_beside(earlier, other, link.by, unread))
+        self._named = {role: next(iter(names_of(named)), None) for role, named in source.columns}
+        self.tables = shaped_tables(source, extra_columns, read)
+        self.unfiltered: list[str] = []
+        """Sites that `where` leaves out only because nothing gives their value."""
         self._filter()
         self._positions: list[IntArray] = [np.arange(len(self.tables[0]))]
         self._repeats: tuple[IntArray, IntArray] = (np.empty(0, int), np.empty(0, int))
@@ -89,6 +78,10 @@ class SampleColumns:
             f"{some_of(filter(None, self.tables[0].columns), 40)}{alternative}."
         )
 
+    def columns(self, role: str) -> list[str]:
+        """All the columns of a role that may have several."""
+        return names_of(getattr(self.source.columns, role) or self.column(role))
+
     def carbon_role(self) -> str:
         """`stock` where the table gives ready-made stocks, else `soc`."""
         is_ready = self._named["stock"] or (not self.column("soc") and self.column("stock"))
@@ -96,6 +89,16 @@ class SampleColumns:
 
     def has(self, column: str) -> bool:
         return any(table.has(column) for table in self.tables)
+
+    def open_names(self) -> list[str]:
+        """The columns of all the tables, but for those under `ignore`."""
+        names = dict.fromkeys(name for table in self.tables for name in usable_names(table))
+        ignored = self.source.ignore
+        return [name for name in names if not any(self.is_same(name, one) for one in ignored)]
+
+    def path_of(self, role: str) -> Path:
+        """The file that holds a role's column."""
+        return self.table_of(self.require(role)).path
 
     def table_of(self, column: str) -> Table:
         return self.tables[self._holder(column)]
@@ -127,6 +130,10 @@ class SampleColumns:
     def of_rows(self, holder: int, values: Array, missing: Any) -> Array:
         """The values of one of `tables`, for each row."""
         return np.append(values, [missing])[self._positions[holder]]
+
+    def rows_in(self, table: Table) -> IntArray:
+        """For each row, its place in one of `tables`, or -1."""
+        return self._positions[self.tables.index(table)]
 
     def points(self) -> tuple[FloatArray, FloatArray, Table] | None:
         """The geometry of whichever table is a point layer."""
@@ -187,12 +194,23 @@ class SampleColumns:
         return name_keys(table.text(column))
 
     def _filter(self) -> None:
+        if not self.source.where:
+            return
         keep = [np.ones(len(table), dtype=bool) for table in self.tables]
+        is_ruled_out = np.zeros(len(self.tables[0]), dtype=bool)
         for column, wanted in self.source.where.items():
-            self._holder(column)
-            for table, kept in zip(self.tables, keep, strict=True):
-                if table.has(column):
-                    kept &= _matching_rows(table, column, wanted)
+            holder = self._holder(column)
+            for index, table in enumerate(self.tables):
+                if not table.has(column):
+                    continue
+                matching = _matching_rows(table, column, wanted)
+                differs = ~matching & table.text(column).notna().to_numpy()
+                # Only the first table with the column must give a value for every sample.
+                keep[index] &= matching if index == holder else ~differs
+                if index == 1 and self.source.sites:
+                    others = set(self._site_keys(1)[differs])
+                    differs = pd.Index(self._site_keys(0), dtype=object).isin(others)
+                is_ruled_out |= differs
         joined = range(1 + bool(self.source.sites), len(self.tables))
         for index in joined:
             keep[0] &= keep[index]
@@ -200,14 +218,20 @@ class SampleColumns:
         if self.source.sites:
             # A site that one table's filter removes is not part of the survey at all.
             keys = [pd.Index(self._site_keys(index), dtype=object) for index in (0, 1)]
-            for own, other in ((0, 1), (1, 0)):
-                if not keep[own].all():
-                    keep[other] &= keys[other].isin(keys[own][keep[own]])
+            if not keep[0].all():
+                keep[1] &= keys[1].isin(keys[0][keep[0]])
+            if all(map(self.tables[0].has, self.source.where)):
+                keep[0] &= keys[0].isin(keys[1][keep[1]]) | ~keys[0].isin(keys[1])
+            else:
+                keep[0] &= keys[0].isin(keys[1][keep[1]])
         if not all(kept.any() for kept in keep):
             raise InputError(
                 f"{self.source.path}: no sample meets all of `where` "
                 f"({some_of(self.source.where)}). Loosen the filter."
             )
+        if self.tables[0].has(site := self._named["site"] or "site"):
+            names = self.tables[0].text(site)
+            self.unfiltered = sorted(set(names.dropna()) - set(names[keep[0] | is_ruled_out]))
         self.tables = [
             table if kept.all() else table.select(kept)
             for table, kept in zip(self.tables, keep, strict=True)

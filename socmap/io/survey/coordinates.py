@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+import pandas as pd
 import pyproj
 
 from socmap.arrays import BoolArray, FloatArray
@@ -10,8 +11,9 @@ from socmap.exceptions import InputError
 from socmap.io.crs import move_points, parse_crs
 from socmap.io.survey.columns import SampleColumns
 from socmap.io.survey.findings import Findings
+from socmap.io.survey.layout.row_systems import is_converted_already, may_name_systems, systems_in
 from socmap.io.tables.table import header_key
-from socmap.messages import counted
+from socmap.messages import counted, some_of
 from socmap.notices import caution
 
 # Surveys often run a little past a projection's official zone.
@@ -24,9 +26,10 @@ def read_positions(
     """x and y of each row, NaN where unknown, and their coordinate system."""
     source = columns.source
     declared = _parse_crs(source.crs, source.path) if source.crs else None
-    points = columns.points()
+    points, path = columns.points(), source.path
     if points and not (source.columns.x or source.columns.y):
         x, y, layer = points
+        path = layer.path
         carried = _parse_crs(layer.crs, layer.path) if layer.crs else None
         crs = declared or carried
         if declared and carried and not carried.equals(declared, ignore_axis_order=True):
@@ -40,9 +43,11 @@ def read_positions(
             )
     elif columns.column("x") or columns.column("y"):
         x_name, y_name = columns.require("x"), columns.require("y")
+        path = columns.path_of("x")
         if header_key(x_name).startswith("lat") and header_key(y_name).startswith("lon"):
-            raise _swapped(source.path, f"x is {x_name} and y is {y_name}")
-        x, y, crs = columns.numbers(x_name), columns.numbers(y_name), declared
+            raise _swapped(path, f"x is {x_name} and y is {y_name}")
+        x, y = columns.numbers(x_name), columns.numbers(y_name)
+        x, y, crs = _in_one_system(x, y, declared, columns, findings)
     else:
         if declared:
             columns.require("x", ", or remove `crs` if the sites have no position")
@@ -50,7 +55,7 @@ def read_positions(
         return unknown, unknown.copy(), None
     if crs is None:
         raise InputError(
-            f"{source.path}: the coordinates have no coordinate system. Set `crs`, for example "
+            f"{path}: the coordinates have no coordinate system. Set `crs`, for example "
             "EPSG:4326 for longitude and latitude from a GPS."
         )
 
@@ -58,13 +63,13 @@ def read_positions(
     known = np.isfinite(x) & np.isfinite(y) & ((x != 0) | (y != 0))
     known &= ~(_is_stray_zero(x, known) | _is_stray_zero(y, known))
     if known.any():
-        _refuse_wrong_system(x[known], y[known], crs, source.path)
+        _refuse_wrong_system(x[known], y[known], crs, path)
     if crs.is_geographic and (impossible := known & ~_are_degrees(x, y)).any():
         first = np.argmax(impossible)
         findings.warn(
             caution(
                 "impossible_position",
-                f"{source.path.name}: {counted(impossible.sum(), 'row')} with an impossible "
+                f"{path.name}: {counted(impossible.sum(), 'row')} with an impossible "
                 f"longitude or latitude, such as ({x[first]:g}, {y[first]:g}), taken as "
                 "having no position.",
                 "Correct the coordinates.",
@@ -74,6 +79,32 @@ def read_positions(
     if crs.is_geographic:
         x = np.where(x > 180, x - 360, x)
     return np.where(known, x, np.nan), np.where(known, y, np.nan), crs
+
+
+def _in_one_system(
+    x: FloatArray, y: FloatArray, crs: pyproj.CRS | None, columns: SampleColumns, findings: Findings
+) -> tuple[FloatArray, FloatArray, pyproj.CRS | None]:
+    """Where a column gives each row's system, all are moved into `crs`, or into the commonest."""
+    for name in filter(may_name_systems, columns.open_names()):
+        labels = pd.Series(columns.labels(name), dtype=object)
+        if not (systems := systems_in(name, labels, crs)):
+            continue
+        crs = crs or next(iter(systems.values()))
+        x, y, moved = x.copy(), y.copy(), []
+        for label, own in systems.items():
+            rows = (labels == label).to_numpy() & np.isfinite(x + y) & ((x != 0) | (y != 0))
+            if rows.any() and own != crs and not is_converted_already(x[rows], y[rows], own, crs):
+                x[rows], y[rows] = transform(x[rows], y[rows], own, crs)
+                moved.append(label)
+        if moved:
+            problem = (
+                f"{columns.table_of(name).path.name}: the positions of rows whose {name} is "
+                f"{some_of(moved)} were read in that system, and moved into {crs.name}."
+            )
+            remedy = "If they are all in that of `crs`, list the column under `ignore`."
+            findings.warn(caution("systems_by_row", problem, remedy))
+        break
+    return x, y, crs
 
 
 def transform(

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from socmap.config.samples import SampleTable
-from socmap.io.survey.findings import Findings
+from socmap.io.survey.findings import Assumption, Findings
 from socmap.io.survey.horizons import HorizonKind
 from socmap.messages import counted, some_of
 from socmap.notices import caution, note
@@ -47,7 +47,9 @@ def add_carbon_density(
         _warn_of_estimates(found, int((table == index).sum()), function, source, findings)
 
     by_mass = samples["stones_by_mass"].to_numpy(bool)
-    volume = np.where(by_mass, stones_by_volume(stones, density), stones)
+    as_published = np.array([one.density_of == "published" for one in tables])[table]
+    volume = np.where(by_mass, stones_by_volume(stones, density, as_published), stones)
+    samples["as_published"] = as_published
     samples["bulk_density_g_cm3"], samples["bulk_density_estimated"] = density, unmeasured
     samples["bulk_density_sd_g_cm3"], samples["shared_sd_g_cm3"] = sd, shared_sd
     samples["stones_mass_fraction"], samples["stones_volume_fraction"] = stones * by_mass, volume
@@ -78,16 +80,19 @@ def _warn_of_estimates(
     mineral, organic = found[~found["is_organic"]], found[found["is_organic"]]
     if len(mineral):
         default = "" if source.bulk_density_ptf else " (the default of `bulk_density_ptf`)"
-        findings.warn(
-            caution(
-                "density_estimated",
-                f"{source.path.name}: bulk density was estimated from carbon for {len(mineral):,} "
-                f"of {counted(samples, 'sample')} by {function}{default}, {_accuracy(mineral)}.",
-                "Measure density at more sites."
-                if mineral["tested_on"].any()
-                else "Measure density at some sites.",
-            )
+        notice = caution(
+            "density_estimated",
+            f"{source.path.name}: bulk density was estimated from carbon for {len(mineral):,} "
+            f"of {counted(samples, 'sample')} by {function}{default}, {_accuracy(mineral)}.",
+            "Measure density at more sites."
+            if mineral["tested_on"].any()
+            else "Measure density at some sites.",
         )
+        if source.bulk_density_ptf:
+            findings.warn(notice)
+        else:
+            key = "bulk_density_ptf"
+            findings.assume(Assumption(source, notice, key, function, "adams", {}, False))
     if len(organic):
         findings.warn(
             caution(
@@ -115,7 +120,9 @@ def _accuracy(found: pd.DataFrame) -> str:
     )
 
 
-def organic_share(samples: pd.DataFrame, findings: Findings) -> float:
+def organic_share(
+    samples: pd.DataFrame, tables: Sequence[SampleTable], findings: Findings
+) -> float:
     """The share of the carbon sampled in the top metre that lies in organic layers."""
     if not (organic := samples["is_organic"]).any():
         return 0.0
@@ -125,14 +132,16 @@ def organic_share(samples: pd.DataFrame, findings: Findings) -> float:
     share = float(carbon[organic].sum() / (carbon.sum() or 1))
     if share >= _SHARE_WORTH_A_NOTE or (samples["kind"] == HorizonKind.O_HORIZON).any():
         sites = samples["site"][organic].unique()
-        findings.warn(
-            note(
-                "organic_layers",
-                f"Organic layers (O horizons, or at least {ORGANIC_SOC_PCT:g} % carbon) hold "
-                f"{100 * share:.1f} % of the stock sampled in the top metre, at "
-                f"{counted(len(sites), 'site')} ({some_of(sites)}).",
-                "`samples.o_horizons: exclude` leaves out those that lie on mineral soil; peat "
-                "stays.",
-            )
+        notice = note(
+            "organic_layers",
+            f"Organic layers (O horizons, or at least {ORGANIC_SOC_PCT:g} % carbon) hold "
+            f"{100 * share:.1f} % of the stock sampled in the top metre, at "
+            f"{counted(len(sites), 'site')} ({some_of(sites)}).",
+            "`samples.o_horizons: exclude` leaves out those that lie on mineral soil; peat stays.",
         )
+        is_named = (samples["kind"] == HorizonKind.O_HORIZON).any()
+        if is_named and len(tables) == 1 and "o_horizons" not in tables[0].model_fields_set:
+            findings.assume(Assumption(tables[0], notice, "o_horizons", "include", "exclude"))
+        else:
+            findings.warn(notice)
     return share

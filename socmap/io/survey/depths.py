@@ -8,19 +8,19 @@ import pandas as pd
 
 from socmap.arrays import BoolArray, FloatArray
 from socmap.exceptions import InputError
-from socmap.io.survey.columns import SampleColumns, name_keys
-from socmap.io.survey.findings import Findings
+from socmap.io.survey.column_names import LIKELY, rank
+from socmap.io.survey.column_values import DEPTH_RANGE
+from socmap.io.survey.columns import SampleColumns
+from socmap.io.survey.findings import Assumption, Findings
 from socmap.io.survey.units import advice, stated_unit
+from socmap.io.tables.joins import name_keys
 from socmap.io.tables.table import MISSING_MARKS, Table, plain
 from socmap.io.units import FACTORS
 from socmap.notices import note, serious
 
 _METRES_PER = FACTORS["length"]
 _USUAL_CM = {5, 10, 15, 20, 25, 30, 40, 45, 50, 60, 70, 75, 80, 90, 100, 120, 150, 200}
-_USUAL_INCHES = {2, 3, 4, 6, 8, 12, 16, 18, 24, 36, 48}
-_UNIT = "cm|mm|m|inches|inch|in|ft"
-_DEPTH = rf"-?[0-9]*[.,]?[0-9]+ ?(?:{_UNIT})?"
-DEPTH_RANGE = re.compile(rf"({_DEPTH}) ?(?:-|–|—|‑|‐|to|_|\.\.) ?({_DEPTH})\+? ?({_UNIT})?")
+_USUAL_INCHES = {2, 3, 4, 6, 7, 8, 9, 12, 16, 18, 24, 32, 36, 42, 48, 72}
 _DATE = re.compile(r"\d{4}-\d\d-\d\d.*|\d+[-./ ]+[^\W\d]{3,}\.?|[^\W\d]{3,}[-./ ]+\d+|\d+/\d+/\d+")
 
 
@@ -53,6 +53,12 @@ def read_depths_m(
     metres = {role: _in_metres(written[role], stated[role] or unit) for role in names}
     top, bottom = (_rounded(end) for end in _both_ends(metres, sites))
 
+    if list(names) == ["bottom"]:
+        problem = (
+            f"{source.path.name} gives lower depths only, so each sample is taken to start where "
+            "the one above it ends."
+        )
+        findings.warn(note("lower_depths_only", problem, "If there are gaps, give `columns.top`."))
     known = np.isfinite(top + bottom)
     if known.any() and (top[known] <= 0).all() and (bottom[known] < top[known]).mean() > 0.5:
         findings.warn(
@@ -72,6 +78,10 @@ def _depth_columns(columns: SampleColumns) -> dict[str, str]:
     names = {role: name for role in ("top", "bottom") if (name := columns.column(role))}
     if len(names) < 2 and (thickness := columns.column("thickness")):
         return names | {"thickness": thickness}
+    # Stocks by lower depth may each start at the surface, and an unnamed top may be at hand.
+    has_top = any(rank(name, "top") > LIKELY for name in columns.open_names())
+    if list(names) == ["bottom"] and columns.carbon_role() == "soc" and not has_top:
+        return names
     otherwise = (
         "; or `columns.depth` to a column like 0-5; or `columns.thickness`; or `depth: [0, 5]` "
         "for all rows"
@@ -80,6 +90,8 @@ def _depth_columns(columns: SampleColumns) -> dict[str, str]:
 
 
 def _both_ends(metres: dict[str, FloatArray], sites: pd.Series) -> tuple[FloatArray, FloatArray]:
+    if list(metres) == ["bottom"]:
+        return _bottoms_above(metres["bottom"], sites), metres["bottom"]
     if "thickness" not in metres:
         return metres["top"], metres["bottom"]
     thickness = metres["thickness"]
@@ -92,6 +104,14 @@ def _both_ends(metres: dict[str, FloatArray], sites: pd.Series) -> tuple[FloatAr
         above = pd.Series(bottom).groupby(name_keys(sites)).shift(fill_value=0)
         return above.to_numpy(), bottom
     return bottom - thickness, bottom
+
+
+def _bottoms_above(bottom: FloatArray, sites: pd.Series) -> FloatArray:
+    """Replicates share a bottom, so each gets the next shallower one of its site."""
+    layers = pd.DataFrame({"site": pd.factorize(name_keys(sites))[0], "depth": abs(bottom)})
+    distinct = layers.dropna().drop_duplicates().sort_values(["site", "depth"])
+    distinct["above"] = distinct.groupby("site")["depth"].shift(fill_value=0)
+    return np.copysign(layers.merge(distinct, how="left")["above"].to_numpy(), bottom)
 
 
 def check_stacking(rows: pd.DataFrame, columns: SampleColumns, findings: Findings) -> None:
@@ -119,14 +139,17 @@ def read_soil_depth_m(columns: SampleColumns, column: str) -> FloatArray:
     stated = columns.table_of(column).unit(column, "length")
     unit = stated or columns.units_read.get("depth") or columns.source.units.depth or "cm"
     if unit not in _METRES_PER:
-        raise InputError(f"{columns.source.path}: column {column} is in {unit}, which is no depth.")
+        raise InputError(
+            f"{columns.path_of('soil_depth')}: column {column} is in {unit}, which is no depth."
+        )
     if (written > 0).any():
         typical = float(np.median(written[written > 0]))
         likely = [one for one in ("cm", "m", "mm") if 0.2 <= typical * _METRES_PER[one] <= 2]
         if likely and not stated and not 0.025 < typical * _METRES_PER[unit] < 4:
             raise InputError(
-                f"{columns.source.path}, column {column}: the typical soil is {typical:g} {unit} "
-                f"deep. That looks like {likely[0]}: name the column `soil_depth ({likely[0]})`. "
+                f"{columns.path_of('soil_depth')}, column {column}: the typical soil is "
+                f"{typical:g} {unit} deep. That looks like {likely[0]}: name the column "
+                f"`soil_depth ({likely[0]})`. "
                 f"If it is right, name it `soil_depth ({unit})`."
             )
     return _rounded(_in_metres(written, unit))
@@ -172,7 +195,8 @@ def _range_end(table: Table, column: str, end: int) -> FloatArray:
             fix = (
                 "A spreadsheet turned it into a date: format the column as text and retype it"
                 if _DATE.fullmatch(text)
-                else "Write it so, or name the columns `top` and `bottom`"
+                else "Write it so, or name the columns `top` and `bottom`. A column of lower "
+                "depths alone is `columns.bottom`"
             )
             raise InputError(
                 f"{table.path}, row {table.rows[np.argmax(codes == index)]}, column {column}: "
@@ -211,13 +235,12 @@ def _check_scale(
         )
         raise InputError(f"{path}: {said}. {fix}.")
     if not is_stated and (other := _likelier_unit(columns, top_m[thick], bottom_m[thick])):
-        findings.warn(
-            serious(
-                "doubtful_depth_unit",
-                f"{path.name}: {said}, and the deepest ends at {100 * bottom_m.max():.4g} cm.",
-                f"If the depths are in {other}, set `units.depth: {other}`.",
-            )
+        notice = serious(
+            "doubtful_depth_unit",
+            f"{path.name}: {said}, and the deepest ends at {100 * bottom_m.max():.4g} cm.",
+            f"If the depths are in {other}, set `units.depth: {other}`.",
         )
+        findings.assume(Assumption(columns.source, notice, "units.depth", unit, other, {}, False))
 
 
 def _likelier_unit(columns: SampleColumns, top_m: FloatArray, bottom_m: FloatArray) -> str | None:
@@ -234,5 +257,13 @@ def _likelier_unit(columns: SampleColumns, top_m: FloatArray, bottom_m: FloatArr
         return "m"
     if first_m >= 0.5 and columns.carbon_role() == "soc":
         return "mm"
-    is_imperial = bottoms <= _USUAL_INCHES and bool(bottoms & {12, 24})
-    return "in" if is_imperial and not columns.source.units.depth else None
+    return "in" if are_usual_inches(bottoms) and not columns.source.units.depth else None
+
+
+def are_usual_inches(bottoms: set[float]) -> bool:
+    """Whether lower depths are those of a protocol in inches, such as 6 and 12, or 4 and 16."""
+    if not bottoms or not bottoms <= _USUAL_INCHES | _USUAL_CM or max(bottoms) > 72:
+        return False
+    # Cores that are sliced every 2 cm end at such depths too.
+    is_sliced = {2, 4, 6, 8} <= bottoms
+    return max(bottoms) >= 6 and len(bottoms - _USUAL_CM) > 0.6 * len(bottoms) and not is_sliced

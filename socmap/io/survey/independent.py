@@ -4,6 +4,7 @@ from typing import Any
 
 from socmap.config.samples import SampleTable
 from socmap.io.survey.columns import SampleColumns
+from socmap.io.survey.layout.entry import names_of
 
 _DEPTHS = ("top", "bottom", "depth", "thickness")
 _CARBON = ("soc", "stock")
@@ -20,7 +21,7 @@ def like_the_survey(own: SampleTable, survey: SampleTable) -> SampleTable:
     shared = {
         role
         for role, name in survey.columns
-        if table.has(name or role)
+        if all(map(table.has, names_of(name) or [role]))
         and (role not in settled or named.get(role) == (name or role))
         and (role != "core_mass" or own.core or survey.core)
     }
@@ -36,6 +37,7 @@ def like_the_survey(own: SampleTable, survey: SampleTable) -> SampleTable:
         and not set(named) & set(_DEPTHS),
         "core": "core_mass" in named,
         "soc_factor": "soc" in shared,
+        "density_of": "bulk_density" in shared or "stones" in shared,
         **dict.fromkeys(("bulk_density_ptf", "profile_end", "o_horizons"), True),
     }
     taken: dict[str, Any] = {

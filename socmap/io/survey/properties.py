@@ -84,8 +84,9 @@ def _values_by_layer(
     mapped_cm: DepthsCm | None,
 ) -> Iterator[tuple[str, DepthsCm | None, FloatArray]]:
     column = settings.column or name
+    is_repeated = tables.rows["code"][values.notna()].duplicated().any()
+    values = tables.without_repeats(values)
     samples = tables.rows.assign(value=values)[values.notna()]
-    is_repeated = samples["code"].duplicated().any()
     is_uniform = samples.groupby("code")["value"].nunique().max() == 1
     if is_repeated and is_uniform and not (settings.depths or mapped_cm):
         # A value of the whole site, such as its soil's depth, written in each of its rows.

@@ -12,6 +12,8 @@ from socmap.exceptions import InputError
 from socmap.io.survey.densities import add_carbon_density, organic_share
 from socmap.io.survey.findings import Findings
 from socmap.io.survey.horizons import find_profile_ends
+from socmap.io.survey.open_choices import examine
+from socmap.io.survey.pricing import Yardstick, priced
 from socmap.io.survey.repeats import name_twins, warn_of_repeated_tables
 from socmap.io.survey.rows import EXTRA, check_extra_columns, usable_samples
 from socmap.io.survey.tables import SurveyTables
@@ -21,6 +23,7 @@ from socmap.soil.profiles import (
     CV0_COLUMNS,
     MAX_OVERLAPPING_LAYERS,
     MIN_SAMPLED_SHARE,
+    NESTED,
     build_profiles,
     overlapping_sites,
     surface_density,
@@ -54,10 +57,26 @@ def read_survey(
     return survey_of(SurveyTables(tables, extra_columns=extras), surface_cm)
 
 
-def survey_of(tables: SurveyTables, surface_cm: tuple[float, float] | None = None) -> Survey:
+def survey_of(
+    tables: SurveyTables,
+    surface_cm: tuple[float, float] | None = None,
+    yardstick: Yardstick | None = None,
+) -> Survey:
     """The sites with their carbon. Of tables that were read without it, the sites alone."""
     if tables.has_carbon:
-        return _with_carbon(tables, surface_cm)
+        # What carbon loses, a property may keep.
+        findings = tables.findings.copy()
+        for table in tables.read:
+            if table.has_carbon:
+                examine(table, findings)
+        survey = _with_carbon(tables, surface_cm, findings)
+        return priced(
+            survey,
+            tables,
+            findings.assumptions,
+            yardstick or Yardstick(),
+            lambda other: _with_carbon(other, surface_cm, other.findings),
+        )
     findings = tables.findings
     facts = {
         "rows_read": sum(int(columns.is_sample.sum()) for columns in tables.tables),
@@ -77,10 +96,10 @@ def survey_of(tables: SurveyTables, surface_cm: tuple[float, float] | None = Non
     )
 
 
-def _with_carbon(read: SurveyTables, surface_cm: tuple[float, float] | None) -> Survey:
+def _with_carbon(
+    read: SurveyTables, surface_cm: tuple[float, float] | None, findings: Findings
+) -> Survey:
     tables, extras, rows, crs = read.sources, read.extra_columns, read.rows, read.crs
-    # What carbon loses, a property may keep.
-    findings = read.findings.copy()
     findings.notes += read.notes_on_cells()
     usable, table_facts = [], []
     for index, table in enumerate(read.read):
@@ -90,7 +109,7 @@ def _with_carbon(read: SurveyTables, surface_cm: tuple[float, float] | None) -> 
         }
         if table.has_carbon:
             own = rows[(rows["table"] == index) & rows["is_sample"]]
-            checked, counts = usable_samples(own, table.source, findings)
+            checked, counts = usable_samples(own, table.columns, findings)
             usable.append(checked)
             facts |= counts | {"pedotransfer": None, "units": table.columns.units_read}
         table_facts.append(facts)
@@ -115,6 +134,9 @@ def _with_carbon(read: SurveyTables, surface_cm: tuple[float, float] | None) -> 
     if layers.empty:
         raise _nothing_usable(tables, findings)
     horizons, repairs = build_profiles(layers)
+    # Stocks from the surface down are meant to be taken apart.
+    is_ready = samples["ready_cv_kg_m3"].notna()
+    repairs[NESTED] = sorted(set(repairs.get(NESTED, ())) - set(samples["code"][is_ready]))
     for repair, codes in repairs.items():
         findings.repair_sites(sites["site"][codes], repair)
 
@@ -129,7 +151,7 @@ def _with_carbon(read: SurveyTables, surface_cm: tuple[float, float] | None) -> 
     horizons["site"] = horizons["code"].map(sites["site"])
     for name, sd in (("ptf_relative_sd", "sd_ptf"), ("ptf_shared_relative_sd", "sd_ptf_shared")):
         horizons[name] = (horizons[sd] / horizons["cv_kg_m3"]).replace([np.inf, np.nan], 0.0)
-    share_organic = organic_share(samples, findings)
+    share_organic = organic_share(samples, tables, findings)
     samples = samples[_SAMPLE_COLUMNS].assign(**{name: samples[EXTRA + name] for name in extras})
     return Survey(
         samples=_finished(samples),
@@ -269,7 +291,7 @@ def _warn_of_borrowed_variance(surface: dict[str, Any], findings: Findings) -> N
         findings.warn(
             note(
                 "borrowed_spread",
-                f"No site has replicates, so neighbouring cores are assumed to differ by {spread}.",
+                f"No site has replicates at the surface, so neighbouring cores are assumed to differ by {spread}.",
                 "Take replicate cores at some sites to measure it.",
             )
         )

@@ -9,10 +9,11 @@ import pandas as pd
 import pyproj
 
 from socmap.arrays import Array, FloatArray
-from socmap.io.survey.columns import SampleColumns, name_keys
+from socmap.io.survey.columns import SampleColumns
 from socmap.io.survey.coordinates import places_in_metres
-from socmap.io.survey.findings import Findings
+from socmap.io.survey.findings import Assumption, Findings
 from socmap.io.tables.dates import days_of, year_of
+from socmap.io.tables.joins import name_keys
 from socmap.io.tables.table import Table
 from socmap.io.units import name_words
 from socmap.messages import counted, some_of
@@ -79,15 +80,15 @@ def warn_of_campaigns(rows: pd.DataFrame, columns: SampleColumns, findings: Find
                 continue
             written = pd.Series(columns.of_rows(holder, table.text(name).to_numpy(), None))
             labels = _campaign_labels(written[mixed].dropna())
-            findings.warn(
-                serious(
-                    "several_campaigns",
-                    f"{table.path.name}: column {name} shows several campaigns "
-                    f"({some_of(labels)}) at {counted(rows['site'][mixed].nunique(), 'site')}, "
-                    "and their samples are averaged as if they were of one date.",
-                    f"To map one survey, set `where: {{{name}: {labels[-1]}}}`.",
-                )
+            notice = serious(
+                "several_campaigns",
+                f"{table.path.name}: column {name} shows several campaigns "
+                f"({some_of(labels)}) at {counted(rows['site'][mixed].nunique(), 'site')}, "
+                "and their samples are averaged as if they were of one date.",
+                f"To map one survey, set `where: {{{name}: {labels[-1]}}}`.",
             )
+            source, one = columns.source, {**columns.source.where, name: labels[-1:]}
+            findings.assume(Assumption(source, notice, "where", source.where, one, {}, False))
             return days
     return days
 

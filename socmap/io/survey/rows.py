@@ -15,6 +15,7 @@ from socmap.io.survey.carbon import (
     check_carbon_scale,
     read_soc_pct,
     read_stock_as_density,
+    refuse_mixed_results,
     warn_of_total_carbon,
 )
 from socmap.io.survey.columns import SampleColumns
@@ -23,12 +24,19 @@ from socmap.io.survey.depths import check_stacking, is_open_ended, read_depths_m
 from socmap.io.survey.findings import Findings
 from socmap.io.survey.horizons import MAX_DEPTH_M, is_bare_rock, read_horizon_kinds
 from socmap.io.survey.lab_error import lab_rmse_pct
+from socmap.io.survey.layout.scattered import gathered
 from socmap.io.survey.repeats import warn_of_campaigns
-from socmap.io.survey.units import read_density_g_cm3, read_stones_fraction
+from socmap.io.survey.units import density_of, read_density_g_cm3, read_stones_fraction
 from socmap.io.survey.zeros import ZERO_CODES, clear_false_zeros
 from socmap.messages import counted, some_of
 from socmap.notices import Notice, note
-from socmap.soil.density import MAX_CARBON_KG_M3, MAX_SOC_PCT, ROCK_DENSITY_G_CM3, implied_soc_pct
+from socmap.soil.density import (
+    MAX_CARBON_KG_M3,
+    MAX_SOC_PCT,
+    ROCK_DENSITY_G_CM3,
+    fine_earth_density,
+    implied_soc_pct,
+)
 
 _MIN_DENSITY_G_CM3 = 0.01
 CLASS_ROLES = ("land_use", "soil", "stratum")
@@ -127,9 +135,11 @@ def carbon_if_readable(columns: SampleColumns) -> tuple[FloatArray, list[Notice]
 
 
 def usable_samples(
-    rows: pd.DataFrame, source: SampleTable, findings: Findings
+    rows: pd.DataFrame, columns: SampleColumns, findings: Findings
 ) -> tuple[pd.DataFrame, dict[str, Any]]:
-    """The rows that pass every check, and counts of what was missing."""
+    """The samples that pass every check, and counts of what was missing."""
+    source = columns.source
+    rows = _one_row_each(rows, source, findings)
     facts: dict[str, Any] = {
         f"missing_{name}": int(rows[column].isna().sum())
         for name, column in (
@@ -138,7 +148,7 @@ def usable_samples(
             ("stones", "stones"),
         )
     }
-    rows = rows[~is_bare_rock(rows)]
+    rows = _as_fine_earth(rows[~is_bare_rock(rows)], density_of(columns), findings)
     top, bottom, soc, density, stones = (
         rows[name].to_numpy()
         for name in ("top_m", "bottom_m", "soc_pct", "bulk_density_g_cm3", "stones")
@@ -189,6 +199,39 @@ def usable_samples(
     return usable, facts
 
 
+def _one_row_each(rows: pd.DataFrame, source: SampleTable, findings: Findings) -> pd.DataFrame:
+    samples, resampled = gathered(rows, [name for name in rows if name.startswith(EXTRA)])
+    if spent := len(rows) - len(samples):
+        problem = (
+            f"{source.path.name}: {counted(spent, 'row')} that only repeat a sample, or give its "
+            "density or stones, count as part of it and not as replicates."
+        )
+        if resampled:
+            problem += f" {counted(resampled, 'sample')} got the mean of other depth increments."
+        findings.warn(note("rows_merged", problem, "Replicates differ in a value or a position."))
+    return samples
+
+
+def _as_fine_earth(rows: pd.DataFrame, basis: str, findings: Findings) -> pd.DataFrame:
+    """With the density of the earth between the stones, which is what estimates are of too."""
+    if basis in ("fine_earth", "published"):
+        return rows
+    written, stones = rows["bulk_density_g_cm3"].to_numpy(), rows["stones"].to_numpy()
+    is_sound = (written >= _MIN_DENSITY_G_CM3) & (written <= ROCK_DENSITY_G_CM3)
+    is_sound &= (stones > 0) & (stones <= 1) & rows["soc_pct"].notna().to_numpy()
+    by_mass = rows["stones_by_mass"].to_numpy(bool)
+    density = fine_earth_density(written, np.where(is_sound, stones, 0), by_mass, basis)
+    clashes = is_sound & ((density < _MIN_DENSITY_G_CM3) | (density > ROCK_DENSITY_G_CM3))
+    if basis == "whole_soil":
+        reason = "its stones would outweigh the whole soil, so its density is estimated"
+        findings.repair_rows(rows[clashes], reason)
+        return rows.assign(bulk_density_g_cm3=np.where(clashes, np.nan, density))
+    # The density allows for the stones already, whatever their share is said to be.
+    return rows.assign(
+        bulk_density_g_cm3=np.where(clashes, written, density), stones=np.where(clashes, 0, stones)
+    )
+
+
 def _text(values: Array) -> pd.Series:
     return pd.Series(values, dtype=object)
 
@@ -205,6 +248,7 @@ def _site_names(columns: SampleColumns, rows: pd.DataFrame) -> Array:
 def _add_measurements(rows: pd.DataFrame, columns: SampleColumns, findings: Findings) -> None:
     is_stock = columns.carbon_role() == "stock"
     columns.require(columns.carbon_role(), ", or `columns.stock` to a ready-made stock")
+    refuse_mixed_results(columns)
     top_m, bottom_m = read_depths_m(columns, rows["site"], findings)
     rows["top_m"], rows["bottom_m"], rows["goes_on"] = top_m, bottom_m, is_open_ended(columns)
     thickness_m = np.where(bottom_m > top_m, bottom_m - top_m, np.nan)

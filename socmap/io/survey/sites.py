@@ -8,10 +8,10 @@ import pyproj
 
 from socmap.arrays import Array, FloatArray, IntArray
 from socmap.exceptions import InputError
-from socmap.io.survey.columns import name_keys
 from socmap.io.survey.coordinates import distance_m, transform
 from socmap.io.survey.findings import Findings
 from socmap.io.survey.rows import CLASS_ROLES, SampleRows
+from socmap.io.tables.joins import name_keys
 from socmap.messages import counted, some_of
 from socmap.notices import caution
 

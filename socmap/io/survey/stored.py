@@ -21,6 +21,7 @@ def save_survey(survey: Survey, folder: Path) -> None:
     for name in _FRAMES:
         write_frame(getattr(survey, name), folder / f"{name}.npz")
     facts = {name: getattr(survey, name) for name in _FACTS}
+    facts["assumptions"] = survey.assumptions
     write_json({"format": FORMAT, **facts, **recorded(survey.warnings)}, folder / "survey.json")
 
 
@@ -31,6 +32,7 @@ def load_survey(folder: Path) -> Survey:
     frames = {name: read_frame(folder / f"{name}.npz") for name in _FRAMES}
     _add_later_columns(frames["sites"], frames["horizons"])
     facts = {name: record[name] for name in _FACTS}
+    facts["assumptions"] = record.get("assumptions", [])
     return Survey(**frames, **facts, warnings=_notices(record))
 
 

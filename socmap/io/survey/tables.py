@@ -1,6 +1,8 @@
 """The one reading of a survey's tables. Carbon and each property are columns of it."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -9,12 +11,15 @@ from socmap.arrays import Array, FloatArray, IntArray
 from socmap.config.samples import SampleTable
 from socmap.exceptions import InputError
 from socmap.io.crs import crs_text
-from socmap.io.survey.columns import SampleColumns, name_keys
+from socmap.io.survey.columns import SampleColumns
 from socmap.io.survey.findings import Findings
 from socmap.io.survey.horizons import without_o_horizons
+from socmap.io.survey.layout.entry import Reader
 from socmap.io.survey.rows import carbon_if_readable, read_carbon_rows, read_rows_without_carbon
 from socmap.io.survey.sites import describe_sites, identify_sites
-from socmap.io.tables.table import is_number, parse_number
+from socmap.io.tables.joins import name_keys
+from socmap.io.tables.read import read_table
+from socmap.io.tables.table import Table, is_number, parse_number
 from socmap.io.units import unit_named
 from socmap.messages import some_of
 from socmap.notices import Notice
@@ -34,6 +39,7 @@ class SurveyTables:
         *,
         has_carbon: bool = True,
         extra_columns: Sequence[str] = (),
+        read: Reader = read_table,
     ) -> None:
         if not sources:
             raise InputError(
@@ -42,7 +48,18 @@ class SurveyTables:
         self.sources, self.has_carbon, self.extra_columns = sources, has_carbon, extra_columns
         self.findings = Findings()
         self._numbers_read: dict[str, pd.Series] = {}
-        self.tables = [SampleColumns(source, [*expected, *extra_columns]) for source in sources]
+        self._expected = expected
+        self.files_read: dict[tuple[Path, str | None], Table] = {}
+        """Each file and sheet as it was read, before any step changed its layout."""
+
+        def remembered(path: Path, *, expected: Sequence[str], sheet: str | None = None) -> Table:
+            table = read(path, expected=expected, sheet=sheet)
+            self.files_read[path, sheet] = replace(table, units=dict(table.units))
+            return table
+
+        self.tables = [
+            SampleColumns(one, [*expected, *extra_columns], remembered) for one in sources
+        ]
         self.read = [
             read_carbon_rows(columns, self.findings, extra_columns)
             if has_carbon
@@ -50,10 +67,22 @@ class SurveyTables:
             for columns in self.tables
         ]
         rows, crs = identify_sites(self.read, self.findings)
+        self._account_for_filters(rows)
         self.crs = crs_text(crs) if crs else None
         self.rows = without_o_horizons(rows, sources, self.findings)
         self.sites = describe_sites(self.rows, self.findings)
         self.sites_read = len(self.sites) + sum("row" not in one for one in self.findings.dropped)
+
+    def _account_for_filters(self, rows: pd.DataFrame) -> None:
+        for columns in self.tables:
+            if columns.unfiltered:
+                asked = " or ".join(columns.source.where)
+                lost = set(columns.unfiltered) - set(rows["site"])
+                self.findings.drop_sites(lost, f"nothing gives its {asked}, which `where` asks for")
+
+    def anew(self, sources: Sequence[SampleTable], read: Reader) -> "SurveyTables":
+        """The carbon of the same files under other settings."""
+        return SurveyTables(sources, self._expected, extra_columns=self.extra_columns, read=read)
 
     @property
     def files(self) -> str:
@@ -105,6 +134,11 @@ class SurveyTables:
         reason = f"its rows in the sites table disagree on {column}, which counts as missing"
         self.findings.repair_sites(self.rows["site"][unclear], reason)
         return values.mask(unclear)
+
+    def without_repeats(self, values: pd.Series) -> pd.Series:
+        """Missing in the rows that repeat another, which are no replicates."""
+        sample = self.rows[["code", "x", "y", "top_m", "bottom_m", "soc_pct"]]
+        return values.mask(sample.assign(value=values).duplicated())
 
     def _numbers(self, columns: SampleColumns, column: str) -> FloatArray:
         values = columns.numbers(column)

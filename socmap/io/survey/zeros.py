@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 
 from socmap.exceptions import InputError
-from socmap.io.survey.columns import SampleColumns, name_keys
+from socmap.io.survey.columns import SampleColumns
 from socmap.io.survey.findings import Findings
 from socmap.io.survey.horizons import HorizonKind
+from socmap.io.tables.joins import name_keys
 from socmap.messages import counted, some_of
 from socmap.notices import caution
 from socmap.soil.profile_ends import TOPSOIL_M
@@ -33,7 +34,7 @@ def clear_false_zeros(rows: pd.DataFrame, columns: SampleColumns, findings: Find
             findings.warn(
                 caution(
                     "zero_as_missing" if is_cleared else "doubtful_zero",
-                    f"{columns.source.path.name}, column {columns.column(role)}: "
+                    f"{columns.path_of(role).name}, column {columns.column(role)}: "
                     f"{counted(affected.sum(), 'row')} with {what} "
                     f"({some_of(sorted(set(rows['site'][affected])))}), "
                     f"{'taken as empty cells' if is_cleared else 'kept as zero'}.",
@@ -48,7 +49,7 @@ def clear_false_zeros(rows: pd.DataFrame, columns: SampleColumns, findings: Find
     richest = layers["soc_pct"].groupby(layers["key"]).max().dropna()
     if (richest == 0).mean() > 0.5:
         raise InputError(
-            f"{columns.source.path}, column {columns.column(role)}: {(richest == 0).sum():,} of "
+            f"{columns.path_of(role)}, column {columns.column(role)}: {(richest == 0).sum():,} of "
             f"{counted(len(richest), 'site')} have zero carbon in every sample. If 0 stands for "
             "a missing value, empty those cells; otherwise check the column."
         )

@@ -11,17 +11,20 @@ from socmap.exceptions import InputError
 from socmap.io.tables.table import Table
 from socmap.messages import counted, some_of
 from socmap.names import name_key
-from socmap.notices import caution
+from socmap.notices import caution, note
 
 _BETWEEN = "\x1f"
 
 
+def name_keys(names: pd.Series) -> Array:
+    """The key of each name, and '' for a missing one."""
+    codes, distinct = pd.factorize(names)
+    return np.array([*map(name_key, distinct), ""], dtype=object)[codes]
+
+
 def row_keys(columns: Sequence[pd.Series]) -> Array:
     """One text for each row, which matches as names do. It is '' where a part is missing."""
-    parts = []
-    for column in columns:
-        codes, distinct = pd.factorize(column)
-        parts.append(np.array([*map(name_key, distinct), ""], dtype=object)[codes])
+    parts = [name_keys(column) for column in columns]
     keys = parts[0]
     for part in parts[1:]:
         keys = np.where((keys == "") | (part == ""), "", keys + _BETWEEN + part)
@@ -66,6 +69,7 @@ def laid_beside(
         text = row_keys([other.text(name)])
         unclear |= text != text[first[codes]]
     _report_repeats(other, by, codes[unclear & is_matched], other.rows[unclear & is_matched], found)
+    _report_unmatched(earlier[0], other, by, is_matched)
     rows = np.append(other.rows[first], 0)[found]
     return replace(other, cells=cells[found], rows=rows, points=points)
 
@@ -88,3 +92,14 @@ def _report_repeats(
             "Keep one row of each, or add a column to `join.by`.",
         )
     )
+
+
+def _report_unmatched(own: Table, other: Table, by: Mapping[str, str], is_matched: Array) -> None:
+    if is_matched.all():
+        return
+    names = other.text(next(iter(by.values())))[~is_matched].dropna().unique()
+    problem = (
+        f"{other.path.name}: {counted(int((~is_matched).sum()), 'row')} with no partner in "
+        f"{own.path.name}, not used ({some_of(names)})."
+    )
+    other.warn(note("join_unmatched", problem, "If they belong to the survey, check `join.by`."))

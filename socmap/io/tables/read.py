@@ -1,4 +1,4 @@
-"""The one reader of users' tables: CSV, TSV, Excel and point layers."""
+"""The one reader of users' tables: CSV, TSV, Excel, R data and point layers."""
 
 import re
 from collections.abc import Callable, Iterable, Sequence
@@ -13,6 +13,7 @@ from socmap.exceptions import InputError
 from socmap.io.tables.delimited import delimited_rows
 from socmap.io.tables.limits import check_table_size
 from socmap.io.tables.point_layers import LAYER_SUFFIXES, read_point_layer
+from socmap.io.tables.r_files import R_SUFFIXES, r_rows
 from socmap.io.tables.table import (
     MISSING_MARKS,
     Table,
@@ -57,6 +58,9 @@ def read_table(
             cells, _ = _cell_grid(path, rows)
             numbers = np.arange(1, len(cells))
             return Table(path, list(cells[0]), cells[1:], numbers, points=points, crs=crs)
+        if path.suffix.lower() in R_SUFFIXES:
+            cells, _ = _cell_grid(path, r_rows(path, sheet, count_expected))
+            return Table(path, list(cells[0]), cells[1:], np.arange(1, len(cells)))
         cells, lengths = _cell_grid(
             path,
             workbook_rows(path, sheet, count_expected, warnings)

@@ -104,6 +104,12 @@ def is_number(text: str) -> bool:
     return number is not None and not math.isnan(number.with_point)
 
 
+def number_cells(values: FloatArray) -> Array:
+    """Numbers as cells with no decimal mark, so that they suit a table with either."""
+    codes, distinct = pd.factorize(values)
+    return np.array([*(f"{value * 1e9:.0f}e-9" for value in distinct), ""], dtype=object)[codes]
+
+
 def header_key(name: str) -> str:
     """Column names match whatever their case, spaces and underscores."""
     return re.sub("[ _]", "", plain(name)).lstrip("#")
@@ -144,6 +150,18 @@ class Table:
     def select(self, keep: BoolArray) -> "Table":
         points = None if self.points is None else self.points[keep]
         return replace(self, cells=self.cells[keep], rows=self.rows[keep], points=points)
+
+    def rebuilt(self, columns: list[str], cells: Array, origin: IntArray) -> "Table":
+        """In another layout, whose rows come from the rows at `origin`."""
+        units = {self.columns[position]: unit for position, unit in self.units.items()}
+        return replace(
+            self,
+            columns=columns,
+            cells=cells,
+            rows=self.rows[origin],
+            points=None if self.points is None else self.points[origin],
+            units={position: units[name] for position, name in enumerate(columns) if name in units},
+        )
 
     def unit(self, name: str, quantity: Quantity | None = None) -> str | None:
         """The unit that the file itself gives a column, if any.

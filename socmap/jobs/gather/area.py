@@ -15,6 +15,7 @@ from socmap.exceptions import InputError
 from socmap.grid import Bounds
 from socmap.io.crs import crs_text, file_crs, move_points
 from socmap.io.layer_previews import RASTER_SUFFIXES, preview_raster, preview_vectors
+from socmap.io.survey.column_names import HEADER_WORDS
 from socmap.io.survey.columns import SampleColumns
 from socmap.io.survey.coordinates import read_positions
 from socmap.io.survey.findings import Findings
@@ -22,7 +23,6 @@ from socmap.io.tables.point_layers import LAYER_SUFFIXES
 from socmap.io.tables.read import read_table
 from socmap.io.vectors import read_polygons
 from socmap.jobs.gather.mosaic import DEGREES
-from socmap.jobs.init.column_names import HEADER_WORDS
 from socmap.jobs.init.columns import recognise_columns
 from socmap.messages import some_of
 

@@ -3,22 +3,32 @@
 Organic carbon comes before organic matter, and total carbon last. With no telling name, carbon is a
 skewed column that falls with depth or density, and density one of 0.8 to 1.8 that falls as carbon
 rises. Depths are two columns of which one starts where the other ends, ranges or a thickness. The
-site is the column that names one place each and repeats down the profile.
+site is the column that names one place each and repeats down the profile. Ties are broken by the
+depths, the method and the number of values.
 """
 
 from dataclasses import dataclass, field
 from itertools import permutations
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from socmap.arrays import FloatArray
-from socmap.io.survey.carbon import carbon_kind
-from socmap.io.survey.depths import DEPTH_RANGE
-from socmap.io.tables.table import Table, plain
-from socmap.io.units import FACTORS
-from socmap.jobs.init.column_names import LIKELY, SURE, rank
-from socmap.jobs.init.values import (
+from socmap.io.survey.candidates import is_in, may_be_content, stones_readings
+from socmap.jobs.init.site_names import try_as_site
+from socmap.io.survey.column_names import (
+    density_basis, density_merit, depths_in, is_ruled_out,
+    CARBON_KINDS,
+    LIKELY,
+    SURE,
+    carbon_kind,
+    carbon_rank,
+    kind_of_carbon,
+    rank,
+)
+from socmap.io.survey.column_values import (
+    DEPTH_RANGE,
     are_ordered,
     as_carbon,
     as_density,
@@ -26,12 +36,13 @@ from socmap.jobs.init.values import (
     density_divisor,
     numeric_columns,
     positive,
+    range_ends,
     rank_correlation,
     stacking,
+    usable_names,
 )
-
-# Total carbon comes last, because it counts carbonates too.
-_CARBON_KINDS = {"soc": 1.0, "organic_matter": 0.6, "total_carbon": 0.3}
+from socmap.io.tables.table import Table, plain
+from socmap.io.units import FACTORS
 
 
 @dataclass(eq=False)
@@ -43,6 +54,12 @@ class Recognised:
     """For each role that was found, the columns that could play it, best first."""
     by_values: set[str] = field(default_factory=set)
     """The roles whose column has no telling name."""
+    equals: dict[str, list[str]] = field(default_factory=dict)
+    """For each role, the other columns that suit it about as well as the first."""
+    stones: tuple[str, ...] = ()
+    """The columns that add up to the stones."""
+    layout_keys: dict[str, Any] = field(default_factory=dict)
+    """The keys that bring the file into this shape."""
 
     def column(self, role: str) -> str | None:
         return self.candidates[role][0] if role in self.candidates else None
@@ -62,33 +79,20 @@ class Recognised:
     def depth(self) -> FloatArray | None:
         """Each row's lower depth, in the table's own unit."""
         if name := self.column("depth"):
-            codes, texts = pd.factorize(self.table.text(name))
-            found = (DEPTH_RANGE.fullmatch(plain(text)) for text in texts)
-            ends = [one[2].rstrip("cmin ").replace(",", ".") if one else "" for one in found]
-            return abs(np.array(pd.to_numeric([*ends, ""], errors="coerce"), dtype=float))[codes]
+            return abs(range_ends(self.table.text(name))[1])
         bottom = self.values("bottom")
         return None if bottom is None else abs(bottom)
 
     @property
+    def top(self) -> FloatArray | None:
+        if name := self.column("depth"):
+            return abs(range_ends(self.table.text(name))[0])
+        top = self.values("top")
+        return -top if top is not None and np.nanmax(top) <= 0 else top
+
+    @property
     def label(self) -> str:
         return self.table.path.name + (f", sheet {self.sheet}" if self.sheet else "")
-
-
-def usable_names(table: Table) -> list[str]:
-    return [name for name in table.columns if table.columns.count(name) == 1 and table.has(name)]
-
-
-def kind_of_carbon(column: str) -> str:
-    """`soc`, `organic_matter` or `total_carbon`."""
-    # The reader has the last word, since it warns of a column that is not what it is declared as.
-    known = {"organic": "soc", "matter": "organic_matter", "total": "total_carbon"}
-    likeliest = max(_CARBON_KINDS, key=lambda kind: rank(column, kind))
-    return known.get(carbon_kind(column) or "", likeliest)
-
-
-def carbon_rank(column: str) -> int:
-    is_carbonate = carbon_kind(column) == "inorganic"
-    return 0 if is_carbonate else max(rank(column, kind) for kind in _CARBON_KINDS)
 
 
 def recognise_columns(
@@ -113,7 +117,9 @@ class _Search:
 
     def free(self, numeric: bool | None = True) -> list[str]:
         taken = {names[0] for names in self.found.candidates.values()}
-        names = [name for name in usable_names(self.table) if name not in taken]
+        taken |= set(self.found.stones)
+        # Sorted, so that the order of the table's columns never decides.
+        names = sorted(name for name in usable_names(self.table) if name not in taken)
         return [name for name in names if numeric is None or (name in self.numbers) == numeric]
 
     def named(self, role: str, least: int = LIKELY, numeric: bool | None = True) -> list[str]:
@@ -124,6 +130,21 @@ class _Search:
         if names:
             self.found.candidates[role] = list(dict.fromkeys(names))
             self.found.by_values |= {role} if by_values else set()
+
+    def settle_by(self, role: str, scores: dict[str, float], by_values: bool = False) -> None:
+        names = best_first(scores)
+        self.settle(role, names, by_values)
+        least = scores[names[0]] * (0.5 if by_values else 0.8) if names else 0
+        self.found.equals[role] = [name for name in names[1:] if scores[name] >= least]
+
+    def depth_merit(self, name: str) -> float:
+        """Less for a column whose name gives other depths than the samples have."""
+        layer, top, bottom = depths_in(name), self.found.top, self.found.depth
+        if layer is None or top is None or bottom is None:
+            return 1.0
+        shared = np.minimum(bottom, layer[1]) - np.maximum(top, layer[0])
+        spanned = np.maximum(bottom, layer[1]) - np.minimum(top, layer[0])
+        return 0.1 + float(np.nan_to_num(shared / spanned).clip(0).mean())
 
     def filled(self, name: str) -> float:
         return float(np.isfinite(self.numbers[name]).mean())
@@ -150,13 +171,15 @@ class _Search:
 
     def depths(self) -> None:
         pairs = {}
-        for top, bottom in permutations(self.free(), 2):
+        free = [name for name in self.free() if not _is_no_depth(name)]
+        for top, bottom in permutations(free, 2):
             ranks = rank(top, "top"), rank(bottom, "bottom")
             ends = self.numbers[top], self.numbers[bottom]
             if min(ranks) or (ends[0] == 0).any():
                 stacked = stacking(*ends)
                 is_named = min(ranks) > LIKELY and (are_ordered(*ends) or min(ranks) > SURE)
-                if is_named or stacked > 0.5:
+                # Columns without telling names must grow together, as those of profiles do.
+                if is_named or (stacked > 0.5 and rank_correlation(*ends) >= 0):
                     pairs[top, bottom] = sum(ranks) / 4 + 2 * stacked + self.filled(top)
         if ordered := sorted(pairs, key=lambda pair: -pairs[pair]):
             named = [pair for pair in ordered if rank(pair[0], "top") and rank(pair[1], "bottom")]
@@ -171,6 +194,9 @@ class _Search:
             self.settle("top", self.named("top", SURE + 1))
             self.settle("bottom", self.named("bottom", SURE + 1))
             self.settle("thickness", thickness)
+        elif not (ranges or self.named("top", LIKELY + 1)):
+            bottoms = self.named("bottom", SURE + 1)
+            self.settle("bottom", [name for name in bottoms if rank(name, "depth")])
 
     def _holds_ranges(self, name: str) -> bool:
         cells = self.table.text(name).dropna()
@@ -182,49 +208,45 @@ class _Search:
     def carbon_and_density(self) -> None:
         depth = self.found.depth
         densities = {
-            name: rank(name, "bulk_density") + 2 * self.filled(name)
+            name: (min(rank(name, "bulk_density"), SURE) + 3 * self.filled(name))
+            * density_merit(name)
+            * self.depth_merit(name)
+            * (0.9 if density_basis(name) == "whole_soil" else 1)
             for name in self.named("bulk_density", LIKELY + 1)
-            if density_divisor(self.numbers[name]) and not self._is_in(name, "content")
+            if density_divisor(self.numbers[name]) and not is_in(self.table, name, "content")
         }
-        self.settle("bulk_density", best_first(densities))
+        self.settle_by("bulk_density", densities)
         density = self.found.values("bulk_density")
         free = [name for name in self.free() if np.isfinite(positive(self.numbers[name])).any()]
-        contents = [
-            n for n in free if not self._is_in(n, "stock") and not self._is_in(n, "density")
-        ]
-        self.settle("soc", best_first({n: self._as_named_carbon(n, depth) for n in contents}))
+        contents = [name for name in free if may_be_content(self.table, name)]
+        self.settle_by("soc", {name: self._as_named_carbon(name, depth) for name in contents})
         if not self.found.column("soc"):
-            in_stock_units = [n for n in free if rank(n, "soc") and self._is_in(n, "stock")]
+            in_stock_units = [n for n in free if rank(n, "soc") and is_in(self.table, n, "stock")]
             self.settle("stock", [*self.named("stock", SURE), *in_stock_units])
         if not {"soc", "stock"} & set(self.found.candidates):
             unknown = [name for name in contents if not _is_other_property(name)]
             scores = {name: as_carbon(self.numbers[name], depth, density) for name in unknown}
-            self.settle("soc", best_first(scores), by_values=True)
+            self.settle_by("soc", scores, by_values=True)
         if not densities and not self.found.column("stock"):
             carbon = self.found.values("soc")
             unknown = [name for name in self.free() if not _is_other_property(name)]
             scores = {name: as_density(self.numbers[name], carbon, depth) for name in unknown}
-            self.settle("bulk_density", best_first(scores), by_values=True)
-
-    def _is_in(self, name: str, quantity: str) -> bool:
-        return any(
-            self.table.unit(name, kind) in units
-            for kind, units in FACTORS.items()
-            if kind == quantity
-        )
+            self.settle_by("bulk_density", scores, by_values=True)
 
     def _as_named_carbon(self, name: str, depth: FloatArray | None) -> float:
         kind = kind_of_carbon(name)
         named, fall = carbon_rank(name), -rank_correlation(self.numbers[name], depth)
-        if not named or (named == LIKELY and fall < 0.2 and not self._is_in(name, "content")):
+        if not named or (named == LIKELY and fall < 0.2 and not is_in(self.table, name, "content")):
             return 0.0
         certainty = {4: 1, 3: 0.9, 2: 0.8, 1: 0.4}[named] * (0.3 if fall < -0.1 else 1)
-        return _CARBON_KINDS[kind] * certainty * (0.4 + self.filled(name))
+        return CARBON_KINDS[kind] * certainty * (0.4 + self.filled(name)) * self.depth_merit(name)
 
     def descriptions(self) -> None:
         if not self.found.column("stock"):
-            stones = self.named("stones", LIKELY + 1)
-            self.settle("stones", [n for n in stones if np.nanmedian(self.numbers[n]) <= 1000])
+            readings = stones_readings({name: self.numbers[name] for name in self.free()})
+            readings.sort(key=lambda names: -self.depth_merit(names[0]))
+            self.settle("stones", [name for names in readings for name in names])
+            self.found.stones = next(iter(readings), ())
         self.settle("soil_depth", self.named("soil_depth", SURE + 1))
         for role, least, numeric in (
             ("land_use", LIKELY + 1, None),
@@ -241,26 +263,29 @@ class _Search:
 
     def site(self) -> None:
         """A farm's name stands for many places, and a sample's does not repeat down the profile."""
-        found, doubts = self.found, {}
-        place = self.table.points[:, 0] if self.table.points is not None else found.values("x")
-        depth = found.depth
-        layered = depth is not None and len(np.unique(depth)) > 1
+        found, order = self.found, {}
+        places = self.table.points
+        if (x := found.values("x")) is not None and (y := found.values("y")) is not None:
+            places = np.column_stack([x, y])
+        top, bottom = found.top, found.depth
+        is_layered = "thickness" in found.candidates
+        is_layered |= bottom is not None and len(np.unique(bottom)) > 1
         for name in filter(self._holds_classes, self.free(None)):
-            names, named = pd.factorize(self.table.text(name))[0], rank(name, "site")
-            if not named and (name in self.numbers or not layered):
+            named = rank(name, "site")
+            if not named and (name in self.numbers or not is_layered or is_ruled_out(name, "site")):
                 continue
-            places = 1 if place is None else pd.Series(place).groupby(names).nunique().median()
-            repeats = pd.DataFrame({"site": names, "depth": depth}).duplicated().mean()
-            lone = (layered or "thickness" in found.candidates) and names.max() + 1 > 0.9 * len(
-                names
-            )
-            faults = [np.mean(names < 0) > 0.2, places > 5, lone, layered and places > 1]
-            if named or not (any(faults) or repeats > 0.1):
-                doubts[name] = (*faults, layered and repeats > 0.8, -min(named, SURE), repeats)
-        ordered = sorted(doubts, key=lambda name: doubts[name])
-        # With no column that names one place each, the positions tell the sites apart.
-        if ordered and not (place is not None and any(doubts[ordered[0]][:3])):
+            names = pd.factorize(self.table.text(name))[0]
+            trial = try_as_site(names, places, top, bottom, is_layered)
+            # With no column that passes, the positions tell the sites apart, or the user must.
+            if trial.passes and (named or not (trial.splits_profiles or trial.repeats > 0.1)):
+                faults = trial.splits_profiles, trial.joins_profiles
+                order[name] = (*faults, -min(named, SURE), round(trial.repeats, 2), -named)
+        if ordered := sorted(order, key=lambda name: order[name]):
             self.settle("site", ordered, not rank(ordered[0], "site"))
+
+
+def _is_no_depth(name: str) -> bool:
+    return is_ruled_out(name, "top") and not (rank(name, "top") or rank(name, "bottom"))
 
 
 def _is_other_property(name: str) -> bool:

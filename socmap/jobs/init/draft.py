@@ -18,6 +18,8 @@ class Guess:
     value: Any
     """None leaves the key for the user to fill in."""
     why: str
+    others: tuple[str, ...] = ()
+    """The other values that the files leave open, which a run is to put a price on."""
 
 
 def yaml_lines(settings: Mapping[str, Any], folder: Path) -> Iterator[str]:

@@ -15,10 +15,12 @@ from socmap.io.layer_previews import (
     preview_vectors,
     sheet_names,
 )
+from socmap.io.survey.column_names import HEADER_WORDS
 from socmap.io.tables.point_layers import LAYER_SUFFIXES
 from socmap.io.tables.read import read_table
-from socmap.jobs.init.column_names import HEADER_WORDS
-from socmap.jobs.init.columns import Recognised, recognise_columns
+from socmap.jobs.init.columns import Recognised
+from socmap.jobs.init.layouts import recognise_table
+from socmap.io.tables.r_files import R_SUFFIXES, read_r_tables
 from socmap.notices import Notice, caution
 
 MAX_FILES = 200
@@ -45,6 +47,9 @@ class Inventory:
             layers = preview_vectors(path)
             self.polygons += [layer for layer in layers if layer.has_polygons]
             self._add_tables(path, [layer.layer for layer in layers if not layer.has_polygons])
+        elif suffix in R_SUFFIXES:
+            names = list(read_r_tables(path))
+            self._add_tables(path, names if len(names) > 1 else [None])
         elif suffix in _TABLES:
             self._add_tables(path, sheet_names(path))
         else:
@@ -56,10 +61,9 @@ class Inventory:
         for sheet in sheets:
             try:
                 table = read_table(path, expected=HEADER_WORDS, sheet=sheet)
+                self.tables += [recognise_table(table, sheet)] if len(table) else []
             except InputError as error:
                 errors.append(error)
-            else:
-                self.tables += [recognise_columns(table, sheet)] if len(table) else []
         if errors and len(errors) == len(sheets):
             raise errors[0]
 
@@ -100,7 +104,7 @@ def _listed(files: Sequence[Path]) -> list[Path]:
 
 def _data_files_in(folder: Path) -> Iterator[Path]:
     """Hidden files and the results of earlier runs are not inputs."""
-    known = (_TABLES | RASTER_SUFFIXES | LAYER_SUFFIXES) - {".json", ".zip"}
+    known = (_TABLES | R_SUFFIXES | RASTER_SUFFIXES | LAYER_SUFFIXES) - {".json", ".zip"}
     for path in folder.glob("[!.]*"):
         if path.suffix.lower() in known and not path.name.lower().endswith(_SIDECARS):
             yield path

@@ -20,8 +20,8 @@ from socmap.jobs.init.positions import Extent, coordinates
 from socmap.jobs.init.rasters import Topsoil, choose_dem, overlaps, with_tiles_joined
 from socmap.jobs.init.samples import doubts_about, draft_samples
 from socmap.jobs.outcome import Outcome
-from socmap.messages import counted
-from socmap.notices import note, serious
+from socmap.messages import counted, listed
+from socmap.notices import caution, note, serious
 
 _HEADER = f"""\
 # Written by `socmap init`. Paths are relative to this file.
@@ -94,9 +94,9 @@ def _draft(found: Inventory) -> dict[str, Any]:
 
     topsoil = _topsoil(surveys[0], entries[0][0].get("crs")) if surveys else None
     rasters = [one if one.has_crs else _placed_like_others(one, placed, topsoil) for one in rasters]
-    listed = [entry for some in entries for entry in some]
+    tables = [entry for some in entries for entry in some]
     missing = Guess(None, "no table of samples was recognised")
-    draft = {"samples": listed[0] if len(listed) == 1 else listed or missing}
+    draft = {"samples": tables[0] if len(tables) == 1 else tables or missing}
     return draft | draft_layers(rasters, found.polygons, topsoil, found.unused)
 
 
@@ -108,6 +108,11 @@ def _note_spare_tables(found: Inventory, surveys: Sequence[Samples]) -> None:
         if one not in used and (path := one.table.path) not in legends:
             named = path.with_name(one.label.replace("/", " "))
             found.unused[named] = "it joins no samples, or adds nothing that socmap reads"
+            held = [one.column(r) for r in ("soc", "bulk_density", "stones") if r not in one.by_values]
+            if any(held):
+                problem = f"{one.label} is not used, though it has {listed(filter(None, held))}."
+                remedy = "If it describes the samples, add it under `join`, with the columns to match."
+                found.warnings.append(caution("table_not_used", problem, remedy))
 
 
 def _topsoil(samples: Samples, guess: Guess | None) -> Topsoil | None:
@@ -155,7 +160,7 @@ def _try_draft(path: Path, outcome: Outcome) -> None:
             )
         )
         return
-    outcome.warnings += [notice for notice in survey.warnings if notice.level == "serious"]
+    outcome.warnings += [one for one in survey.warnings if one.level == "serious" or one.weight]
     top_cm, bottom_cm = (100 * depth for depth in survey.surface_m)
     if survey.sites["sampled_to_m"].quantile(0.99) < _LEAST_REACH_M:
         layers = Guess(

@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 
 from socmap.exceptions import InputError
+from socmap.io.survey.column_names import LIKELY, carbon_rank, depths_in, rank
+from socmap.io.survey.column_values import usable_names
+from socmap.io.survey.layout.increments import increments, laid_over
 from socmap.io.tables.joins import laid_beside, row_keys
 from socmap.io.tables.table import Table, header_key
-from socmap.jobs.init.column_names import LIKELY, depths_in, rank
-from socmap.jobs.init.columns import Recognised, carbon_rank, recognise_columns, usable_names
+from socmap.jobs.init.columns import Recognised, recognise_columns
 
 _MEASURED = ("x", "y", "soc", "stock", "bulk_density", "stones", "soil_depth")
 _LAYER_ROLES = ("top", "bottom", "depth", "horizon")
@@ -100,6 +102,7 @@ def _with_links(
 
 def _needed(links: list[Link], own: Recognised, joined: Recognised) -> list[Link]:
     used = {name for role, (name, *_) in joined.candidates.items() if role != "site"}
+    used |= set(joined.stones)
     used |= {joined.column("site") or ""} - set(own.table.columns)
     kept: list[Link] = []
     for link in reversed(links):
@@ -120,7 +123,9 @@ def _joined(
         # One density for a whole site is that of one depth, and which is not known.
         new = [name for name in new if name not in other.candidates.get("bulk_density", ())]
     try:
-        beside = laid_beside([left.table], other.table, by, new[:1] if positions_only else ())
+        beside = _by_depth(left, other, by) or laid_beside(
+            [left.table], other.table, by, new[:1] if positions_only else ()
+        )
     except InputError:
         return None
     cells = beside.cells[:, [beside.columns.index(name) for name in new]]
@@ -140,6 +145,29 @@ def _joined(
     numbers = {n: np.append(other.numbers[n], np.nan)[rows] for n in new if n in other.numbers}
     numbers = {name: values for name, values in numbers.items() if np.isfinite(values).any()}
     return recognise_columns(whole, left.sheet, left.numbers | numbers)
+
+
+def _has_other_increments(left: Recognised, right: Recognised) -> bool:
+    """Whether `right` gives density or stones on layers that the samples do not have."""
+    if right.column("soc") or not (right.column("bulk_density") or right.stones):
+        return False
+    if left.top is None or left.depth is None or right.top is None or right.depth is None:
+        return False
+    return not increments((right.top, right.depth)) <= increments((left.top, left.depth))
+
+
+def _by_depth(left: Recognised, right: Recognised, by: dict[str, str]) -> Table | None:
+    if not _has_other_increments(left, right):
+        return None
+    assert left.top is not None and left.depth is not None
+    assert right.top is not None and right.depth is not None
+    depths = left.top, left.depth
+    return laid_over([left.table], right.table, _of_site(by, left), depths, (right.top, right.depth))
+
+
+def _of_site(by: dict[str, str], left: Recognised) -> dict[str, str]:
+    depths = {left.column(role) for role in _LAYER_ROLES}
+    return {own: theirs for own, theirs in by.items() if own not in depths}
 
 
 def _is_per_site(left: Recognised, by: dict[str, str]) -> bool:
@@ -176,7 +204,7 @@ def _identifiers(one: Recognised) -> list[str]:
     measured = {one.column(role) for role in described}
     return [
         name
-        for name in usable_names(one.table)
+        for name in sorted(usable_names(one.table))
         if name not in measured
         and (name not in one.numbers or rank(name, "site") or not np.nansum(one.numbers[name] % 1))
     ]
@@ -191,6 +219,9 @@ def _with_layers(
 ) -> Iterator[dict[str, str]]:
     pairs = [(left.column(role), right.column(role)) for role in _LAYER_ROLES]
     layers = [{own: theirs} for own, theirs in pairs if own and theirs and not of_sites]
+    if _has_other_increments(left, right) and not of_sites:
+        # A run matches such layers by the depths that they share.
+        yield by | {own: theirs for own, theirs in pairs[:3] if own and theirs}
     # Where both tables say how deep a row is, that must agree.
     yield from (by | layer for layer in layers)
     if of_sites or not (left.has_depths and right.has_depths):
@@ -202,6 +233,8 @@ def _with_layers(
 
 def _matched(left: Recognised, right: Recognised, by: dict[str, str], of_sites: bool) -> float:
     """The share of rows that find a partner; 0 if the partner is often not one row."""
+    is_by_depth = not of_sites and _has_other_increments(left, right)
+    by = _of_site(by, left) if is_by_depth else by
     own = pd.Series(row_keys([left.table.text(name) for name in by]), dtype=object)
     theirs = pd.Series(row_keys([right.table.text(name) for name in by.values()]), dtype=object)
     rows = pd.DataFrame({"key": theirs})[theirs != ""]
@@ -211,6 +244,8 @@ def _matched(left: Recognised, right: Recognised, by: dict[str, str], of_sites: 
             if (x := right.column("x"))
             else rows
         )
+    if is_by_depth:
+        rows = rows.drop_duplicates()
     if rows.empty or rows["key"].duplicated().mean() > 0.2:
         return 0.0
     share = float(own.isin(rows["key"]).mean())

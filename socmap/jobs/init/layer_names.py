@@ -27,7 +27,7 @@ OTHER_QUANTITY = (
 CLASS_MAPS = {
     "land_use": r"\bland ?(use|cover|nutzung|bedeckung)|\b(lu|lc|lulc|clc|nlcd|corine)\b"
     r"|\blnu|\b(world ?cover|usos?|cobertura|occupation|ocsol|nutzung)\b|mapbiomas",
-    "soil": r"\bsoils?(map|type|class|form|unit)?s?\b|\b(musym|mukey|wrb|ssurgo|buk)\b"
+    "soil": r"\bsoils?(map|type|class|form|unit)?s?\b|\b(musym|mukey|soilmu|wrb|g?ssurgo|buk)\b"
     r"|\b(suelos?|solos?|sols?)\b|\bboden(karte|typ\w*)?\b|\b(pedo|edafo)log",
 }
 SOIL_DEPTH = (
@@ -42,6 +42,14 @@ CLASSES = r"\bgeol|\bli?th?olog|\blith|\bclas+e?|\bklass|\btyp|\btipo|\bunit|\bc
 EXCLUDED = (
     r"\b(wetland|exclu|water(bod|s?\b)|lake|urban|humedal|lago|lac\b|zones? humide|gewasser|agua)"
 )
+NOT_SOIL = (
+    r"\b(water(bod\w+|s|courses?)?|lakes?|rivers?|reservoirs?|sea|ocean|lagoons?|estuar\w+|aguas?"
+    r"|lagos?|rios?|eaux?|lacs?|gewasser|wasser\w*|ice|snow|glaciers?|hielo|gelo|gletscher|built"
+    r"|urban\w*|developed|impervious|sealed|artificial surfaces?|settlements?|siedlung\w*|bati)\b"
+)
+# As in "water meadow", "river red gum forest" and "developed, open space".
+HAS_SOIL = r"wetland|marsh|swamp|bog|irrigat|green|open space|park|garden|vegetat|shrub|\bnon?\b"
+SOIL_UNIT_FIELDS = r"^(musym|mukey|smu|domsoi|faosoil|snum|wrb\w*( \w+)?|soil (unit|type|series|group))$"
 BOUNDARY = (
     r"\b(boundar|catchment|watershed|basin|outline|aoi|study|border|mask|limit|cuenca|bacia|bassin"
     r"|contour|perimet|emprise|grenze|(einzugs|untersuchungs)gebiet|mascara|masque)"

@@ -8,7 +8,7 @@ it then lies over them.
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,7 @@ from socmap.covariates.catalogue import INDICES, LAYERS
 from socmap.io.crs import move_points
 from socmap.io.gathered import STOCK_SOURCE, source_of
 from socmap.io.layer_previews import RasterPreview, VectorPreview
+from socmap.messages import some_of
 from socmap.jobs.init import layer_names as names
 from socmap.jobs.init.draft import Guess
 from socmap.jobs.init.layer_names import says, words
@@ -123,6 +124,8 @@ def _place_raster(raster: RasterPreview, draft: dict[str, Any]) -> str | None:
     if source_of(raster.path) == "land_cover" or says(raster.name, r"world ?cover.* map\b"):
         codes = Guess(list(_NOT_SOIL), "built land, ice and water are left out of maps and totals")
         _excluded(draft).append(_source(raster, codes=codes))
+    elif not source_of(raster.path) and (without_soil := _without_soil(raster.legend)):
+        _excluded(draft).append(_source(raster, codes=without_soil))
 
     count = len(np.unique(raster.values))
     guess = Guess(_source(raster), "a covariate")
@@ -150,6 +153,19 @@ def _place_raster(raster: RasterPreview, draft: dict[str, Any]) -> str | None:
     return None
 
 
+def _without_soil(legend: Mapping[str, str]) -> Guess | None:
+    """The codes of water, ice and built land."""
+    with_soil = "|".join([names.HAS_SOIL, *names.LAND_USES.values()])
+    found = {
+        code: label
+        for code, label in legend.items()
+        if says(label, names.NOT_SOIL) and not says(label, with_soil)
+    }
+    if not 0 < len(found) < len(legend):
+        return None
+    return Guess(list(found), f"water, ice or built land, by the legend: {some_of(found.values())}")
+
+
 def _excluded(draft: dict[str, Any]) -> list[Any]:
     return draft["grid"].setdefault("exclude", Guess([], "left out of the map")).value
 
@@ -173,22 +189,43 @@ def _place_polygons(layer: VectorPreview, draft: dict[str, Any]) -> bool:
     source: dict[str, Any] = {"path": layer.path, **({"layer": layer.layer} if layer.layer else {})}
 
     def field(pattern: str) -> Guess:
-        named = [one for one in layer.fields if says(one, pattern)]
-        choices = [*named, *layer.text_fields, *layer.fields]
-        return Guess(next(iter(choices), None), f"one of {', '.join(layer.fields[:20])}")
+        choices = [*(one for one in layer.fields if says(one, pattern)), *layer.text_fields]
+        varied = [one for one in (*choices, *layer.fields) if len(layer.labels[one]) > 1]
+        return _one_of(layer, [*varied, *choices, *layer.fields][0])
 
+    has_soil_units = any(says(one, names.SOIL_UNIT_FIELDS) for one in layer.fields)
     for role, pattern in names.CLASS_MAPS.items():
-        if says(name, pattern) and draft[role] is None and layer.fields:
-            column = field(f"{pattern}|{names.CLASSES}")
-            draft[role] = Guess(source | {"field": column}, "by its name")
+        is_named = says(name, pattern) or (role == "soil" and has_soil_units and layer.features > 1)
+        if is_named and draft[role] is None and layer.fields:
+            column = field(f"{pattern}|{names.CLASSES}|{names.SOIL_UNIT_FIELDS}")
+            draft[role] = Guess(source | {"field": column}, "by its name or its fields")
+            if codes := _without_soil({label: label for label in layer.labels[column.value]}):
+                _excluded(draft).append(source | {"field": column.value, "codes": codes})
             return True
     if says(name, names.EXCLUDED):
         _excluded(draft).append(source)
     elif (says(name, names.BOUNDARY) or layer.features == 1) and "boundary" not in draft["grid"]:
         draft["grid"]["boundary"] = Guess(source, "only the land inside is mapped")
     elif "zones" not in draft:
-        named = {"field": field(r"\bn[ao]m|\bid\b")} if layer.fields else {}
+        named = {"field": _one_of(layer, _telling_apart(layer))} if layer.fields else {}
         draft["zones"] = Guess(source | named, f"{layer.features} polygons to total the carbon in")
     else:
         return False
     return True
+
+
+def _one_of(layer: VectorPreview, field: str) -> Guess:
+    return Guess(field, f"one of {', '.join(layer.fields[:20])}")
+
+
+def _telling_apart(layer: VectorPreview) -> str:
+    """Of several levels of names the finest, or its codes where two polygons are namesakes."""
+
+    def merit(field: str) -> tuple[bool | int, ...]:
+        is_name, is_code = says(field, r"\bn[ao]m"), says(field, r"\b(g?id|\w?code?|key|no|nr)\b")
+        count = len(layer.labels[field])
+        # A number for each polygon would part a field that is drawn in two pieces.
+        is_text = field in layer.text_fields
+        return count > 1, is_text and (is_name or is_code), is_text or is_code, count, is_name
+
+    return max(layer.fields, key=merit)

@@ -11,10 +11,10 @@ import numpy as np
 from socmap.arrays import FloatArray
 from socmap.io.crs import move_bounds
 from socmap.io.layer_previews import RasterPreview
+from socmap.io.survey.column_values import rank_correlation
 from socmap.io.units import FACTORS, unit_named
 from socmap.jobs.init import layer_names as names
 from socmap.jobs.init.layer_names import says, words
-from socmap.jobs.init.values import rank_correlation
 from socmap.messages import some_of
 
 _MAX_CLASSES = 60

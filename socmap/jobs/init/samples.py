@@ -1,21 +1,22 @@
 """Drafting `samples` from the user's tables."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from socmap.io.survey.column_names import depths_in, layer_named, kind_of_carbon, rank
+from socmap.io.survey.column_values import positive
 from socmap.io.survey.repeats import campaign_columns
 from socmap.io.tables.dates import days_of, year_of
 from socmap.io.tables.table import header_key
-from socmap.jobs.init.column_names import depths_in, rank
-from socmap.jobs.init.columns import Recognised, kind_of_carbon
+from socmap.jobs.init.columns import Recognised
 from socmap.jobs.init.draft import Guess
 from socmap.jobs.init.joins import Link, Samples, named_depths
 from socmap.jobs.init.positions import Extent, find_by_values, guess_crs
 from socmap.jobs.init.units import guess_units
-from socmap.jobs.init.values import positive
 from socmap.messages import some_of
 from socmap.notices import Notice, caution
 
@@ -36,7 +37,7 @@ def draft_samples(
     own, found = samples.own, samples.joined
     if not found.has_positions:
         find_by_values(found, maps)
-    entry: dict[str, Any] = {"path": own.table.path, "sheet": own.sheet}
+    entry: dict[str, Any] = {"path": own.table.path, "sheet": own.sheet, **own.layout_keys}
     entry |= _joins(samples)
     if found.has_positions and not found.table.crs:
         entry["crs"] = guess_crs(found, maps, stated_crs)
@@ -44,11 +45,12 @@ def draft_samples(
     if found.has_depths:
         return [entry | _columns(found, found.candidates, None)]
     carbon = found.candidates.get("soc") or found.candidates.get("stock", [])
-    if layers := sorted({layer for name in carbon if (layer := depths_in(name))}):
+    named = _layers_named(found)
+    if layers := sorted({named[name] for name in carbon if name in named}):
         return [
             entry
             | {"depth": Guess(list(layer), "in cm, from the names of the columns")}
-            | _columns(found, _of_layer(found.candidates, layer, len(layers)), layer)
+            | _columns(found, _of_layer(found.candidates, named, layer, len(layers)), layer)
             for layer in layers
         ]
     layer = named_depths(own)
@@ -73,10 +75,25 @@ def doubts_about(samples: Samples) -> list[Notice]:
     ]
 
 
-def _of_layer(candidates: dict[str, list[str]], layer: Layer, layers: int) -> dict[str, list[str]]:
+def _layers_named(found: Recognised) -> dict[str, Layer]:
+    """The depths in the columns' names. SOC_10 and SOC_30 follow on one another."""
+    layers = {}
+    for role in _OF_A_LAYER:
+        names = found.candidates.get(role, [])
+        named = {name: layer for name in names if (layer := layer_named(name, names))}
+        lone = sorted((name for name in named if not depths_in(name)), key=lambda name: named[name])
+        steps = np.diff([found.numbers[name] for name in lone] or [[]], axis=0)
+        # Stocks that never fall with depth are each summed from the surface.
+        if not (role == "stock" and (steps < 0).sum() <= 0.02 * np.isfinite(steps).sum()):
+            named |= {own: (named[above][1], named[own][1]) for above, own in pairwise(lone)}
+        layers |= named
+    return layers
+
+
+def _of_layer(candidates: dict[str, list[str]], named: dict[str, Layer], layer: Layer, layers: int) -> dict[str, list[str]]:
     fitting = (layer, None) if layers == 1 else (layer,)
     chosen = {
-        role: [name for name in names if role not in _OF_A_LAYER or depths_in(name) in fitting]
+        role: [name for name in names if role not in _OF_A_LAYER or named.get(name) in fitting]
         for role, names in candidates.items()
     }
     return {role: names for role, names in chosen.items() if names}
@@ -88,7 +105,7 @@ def _joins(samples: Samples) -> dict[str, Any]:
         (link,), ((own, theirs),) = links, links[0].by.items()
         # The reader matches `sites` on the site column, and reports the sites that have no sample.
         is_site = own == (found.column("site") or own) and header_key(own) == header_key(theirs)
-        if is_site and not link.other.sheet and not link.other.has_depths:
+        if is_site and not (link.other.sheet or link.other.has_depths or link.other.layout_keys):
             found.candidates["site"] = [own]
             return {"sites": Guess(link.other.table.path, f"it has positions, and shares {own}")}
     return {"join": [_join(link, found) for link in links] or None}
@@ -100,6 +117,7 @@ def _join(link: Link, found: Recognised) -> dict[str, Any]:
     return {
         "path": link.other.table.path,
         "sheet": link.other.sheet,
+        **link.other.layout_keys,
         "by": Guess(by, f"their values match; this adds {some_of(gained or link.added)}"),
     }
 
@@ -108,7 +126,7 @@ def _columns(
     found: Recognised, candidates: dict[str, list[str]], layer: Layer | None
 ) -> dict[str, Any]:
     needed = set() if "stock" in candidates else {"soc"}
-    needed |= set() if found.has_positions else {"x", "y"}
+    needed |= set() if found.has_positions else {"site", "x", "y"}
     chosen = {role: names[0] for role, names in candidates.items()}
     keys: dict[str, Any] = {
         "columns": {
@@ -123,19 +141,33 @@ def _columns(
         density = positive(found.numbers.get(chosen.get("bulk_density", ""), lacking))
         if np.isnan(density[np.isfinite(found.numbers[chosen["soc"]])]).any():
             share = "some samples have" if np.isfinite(density).any() else "the table has"
-            keys["bulk_density_ptf"] = Guess("manrique_jones", f"{share} no bulk density; or adams")
-    return keys
+            keys["bulk_density_ptf"] = Guess("manrique_jones", f"{share} no bulk density; or adams", ("adams",))
+    return keys | {"other_readings": _other_readings(keys)}
+
+
+def _other_readings(keys: dict[str, Any]) -> Guess | None:
+    guesses = {
+        f"{section}.{key}": value for section in ("columns", "units") for key, value in keys[section].items()
+    }
+    guesses["bulk_density_ptf"] = keys.get("bulk_density_ptf")
+    others = {key: list(one.others) for key, one in guesses.items() if isinstance(one, Guess) and one.others}
+    why = "a run says what each would change; delete those that you have settled"
+    return Guess(others, why) if others else None
 
 
 def _column(found: Recognised, role: str, names: list[str]) -> Any:
     if not names:
-        choices = [name for name in found.numbers if not rank(name, "site")] or found.table.columns
+        choices = [name for name in found.numbers if not rank(name, "site")]
+        choices = found.table.columns if role == "site" or not choices else choices
         return Guess(None, f"not found; choose from {some_of(filter(None, choices), 30)}")
     why = "by its values" if role in found.by_values else "by its name"
     if role == "soc" and kind_of_carbon(names[0]) == "total_carbon":
         why += f"; {_TOTAL_CARBON}"
+    if role == "stones" and len(found.stones) > 1 and set(found.stones) <= set(names):
+        return Guess(list(found.stones), "size classes, which are added up")
     if len(names) > 1:
-        return Guess(names[0], f"{why}; or {some_of(names[1:], 4)}")
+        equals = [name for name in names[1:] if name in found.equals.get(role, ())]
+        return Guess(names[0], f"{why}; or {some_of(names[1:], 4)}", tuple(equals[:3]))
     is_plain = header_key(names[0]) == header_key(role) and role not in found.by_values
     return names[0] if is_plain else Guess(names[0], why)
 

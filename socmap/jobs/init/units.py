@@ -5,13 +5,15 @@ from typing import Any
 import numpy as np
 
 from socmap.arrays import FloatArray
+from socmap.io.survey.column_names import kind_of_carbon
+from socmap.io.survey.column_values import DENSITY_UNITS, density_divisor, positive
+from socmap.io.survey.candidates import stones_scale, usual_stones_basis
+from socmap.io.survey.depths import are_usual_inches
 from socmap.io.units import Quantity
-from socmap.jobs.init.columns import Recognised, kind_of_carbon
+from socmap.jobs.init.columns import Recognised
 from socmap.jobs.init.draft import Guess
-from socmap.jobs.init.values import density_divisor, positive
 from socmap.soil.density import ORGANIC_MATTER_PER_CARBON, manrique_jones
 
-_DENSITY_UNITS = {1: "g/cm3", 100: "cg/cm3", 1000: "kg/m3"}
 _CM_PER = {"cm": 1.0, "m": 100.0, "mm": 0.1, "dm": 10.0, "in": 2.54, "ft": 30.48}
 
 
@@ -35,7 +37,7 @@ def guess_units(
         depth_cm = depths * _CM_PER.get(unit.value if isinstance(unit, Guess) else unit, 1)
     density = values("bulk_density")
     if divisor := density_divisor(density):
-        guess = Guess(_DENSITY_UNITS[divisor], f"the median is {np.nanmedian(density):.4g}")
+        guess = Guess(DENSITY_UNITS[divisor], f"the median is {np.nanmedian(density):.4g}")
         units["bulk_density"] = stated("bulk_density", "density") or guess
         density = density / divisor
     if "soc" in columns:
@@ -57,6 +59,8 @@ def _depth_unit(bottoms: FloatArray) -> Guess:
     unit = (
         "m" if shallow < 1 and typical < 3 else "mm" if shallow >= 50 and typical >= 100 else "cm"
     )
+    if unit == "cm" and are_usual_inches(set(bottoms[np.isfinite(bottoms)].tolist())):
+        return Guess("in", "such depths are usual in inches; or cm", ("cm",))
     return Guess(unit, f"the median depth is {typical:.4g}" + "; or in" * (unit == "cm"))
 
 
@@ -77,10 +81,12 @@ def _carbon_unit(
     usual = 0.35 + 1.9 * np.exp(-np.nan_to_num(depth_cm, nan=20) / 40)
     times_usual, high = np.nanmedian(carbon / usual), np.nanpercentile(carbon, 99)
     is_per_mille = times_usual > 10**0.5
+    is_open = 2 < times_usual < 15 and high <= 60
     if np.isfinite(excess := density / manrique_jones(np.minimum(carbon, 60))).any():
         # Soil that really held so much carbon would be lighter.
         heavier = np.nanmedian(excess)
         is_per_mille = heavier > 1.35 or (heavier > 1.2 and is_per_mille)
+        is_open &= 1.1 < heavier < 1.5
     unit = "g/kg" if is_per_mille or high > 60 else "percent"
     if not is_matter:
         if times_usual > 60 and (high > 600 or np.nanmedian(density) > 0.9):
@@ -88,10 +94,11 @@ def _carbon_unit(
         elif times_usual < 0.04 and high < 0.6:
             unit = "fraction"
     other = prefix + ("percent" if unit == "g/kg" else "g/kg")
+    others = (other,) * is_open
     other += "" if is_matter else ", om_percent"
     why = f"the median is {np.nanmedian(values):.3g} and the largest {np.nanmax(values):.3g}"
     kind = "the name says organic matter; " if is_matter else ""
-    return Guess(prefix + unit, f"{kind}{why}; or {other}. Check this one: stocks scale with it")
+    return Guess(prefix + unit, f"{kind}{why}; or {other}. Check this one: stocks scale with it", others)
 
 
 def _stock_unit(values: FloatArray, found: Recognised, layer_cm: tuple[int, int] | None) -> Guess:
@@ -102,16 +109,16 @@ def _stock_unit(values: FloatArray, found: Recognised, layer_cm: tuple[int, int]
     typical = float(np.nanmedian(values)) if np.isfinite(values).any() else 0.0
     # Soils hold about 15 kg/m³, which is 0.15 kg/m² or 1.5 t/ha in each cm.
     unit, other = ("t/ha", "kg/m2") if typical / thickness_cm > 0.47 else ("kg/m2", "t/ha")
-    return Guess(unit, f"the median is {typical:.3g}; or {other}. Check this one")
+    is_open = 0.2 < typical / thickness_cm < 1
+    return Guess(unit, f"the median is {typical:.3g}; or {other}. Check this one", (other,) * is_open)
 
 
 def _stones_unit(stated: str | None, basis: str | None, values: FloatArray) -> Any:
-    # Not the largest, which may be a slip of the pen.
-    most = np.nanpercentile(values, 90) if np.isfinite(values).any() else 0
-    by_values = "permille" if most > 100 else "percent" if most > 1 else "fraction"
-    scale = {"g/kg": "permille"}.get(stated or "", stated) or by_values
+    scale = stones_scale(stated, values)
     if stated and basis:
         return f"{basis}_{scale}"
-    basis = basis or ("volume" if scale == "percent" else "mass")
-    other = "mass" if basis == "volume" else "volume"
-    return Guess(f"{basis}_{scale}", f"nine in ten are up to {most:.3g}; or {other}_{scale}")
+    taken = basis or usual_stones_basis(scale)
+    other = f"{'mass' if taken == 'volume' else 'volume'}_{scale}"
+    most = np.nanpercentile(values, 90) if np.isfinite(values).any() else 0
+    why = f"nine in ten are up to {most:.3g}; or {other}"
+    return Guess(f"{taken}_{scale}", why, () if basis else (other,))

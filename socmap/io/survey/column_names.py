@@ -5,9 +5,12 @@ A name is split into words without accents, and patterns match words run togethe
 """
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
+from typing import Literal
 
+from socmap.config.samples import DensityBasis
 from socmap.io.tables.table import without_unit
 from socmap.io.units import name_words
 
@@ -59,7 +62,8 @@ def _depth_terms(end: str, letters: str, short: str) -> Terms:
     return Terms(
         rf"{_LAYER}?{_DEPTH}?{end}{_DEPTH}?{_LAYER}?(cm|mm|m)?|{letters}",
         rf"{_LAYER}?{_DEPTH}?({short})",
-        rf"{_DERIVED}|date|year|temp|elev|alt|slope|soc|oc|bd|rock|root|water",
+        rf"{_DERIVED}|date|year|temp|elev|alt|slope|soc|oc|bd|rock|root|water"
+        r"|area|size|radius|width|height|accuracy|precision|gps|ph|diam\w*|distance",
     )
 
 
@@ -103,7 +107,7 @@ TERMS = {
         never=rf"{_DERIVED}|n|tn|nitrogen|tic|sic|cum|cumulative",
     ),
     "bulk_density": Terms(
-        rf"bd|bld|db|bdod|bldfie|rhob|dbod|dbovendry|dbthirdbar|bdfi(od|ad)?|bdws|(dry|soil)?bulkd"
+        rf"bd|bld|db|bdod|bldfie|rhob|dbod|dbovendry|dbthirdbar|bdfi(od|ad|fm)?|bdws(od|ad|fm)?|(dry|soil)?bulkd"
         rf"(ens|ensity)?|d(ens|ensidade?|ensite)?{_APPARENT}|massevolumique{_APPARENT}?|mva|trd(fb)?"
         r"|(trocken)?(roh|lagerungs|raum|boden)dichte|dsi|densidaded[oe]solo",
         r"density|dens|densidade?|densite|dichte|da|ds|ld|rho|dg",
@@ -113,9 +117,11 @@ TERMS = {
         r"stones?|stoniness|gravels?|coarsefrag\w*|rockfrag\w*|(cf|crf)(vol|vo)?|gravas?|pi?edras"
         r"|pedregosidade?|cascalhos?|fragmentos(gruesos|grossos|grosseiros)|elementos(gruesos|grossos)"
         r"|elements?grossiers?|cailloux|pierres|graviers?|pierrosite|skelett\w*|steine?|steingehalt"
-        r"|grobboden\w*|esqueleto",
+        r"|grobboden\w*|esqueleto|cobbles?|boulders?|pebbles?|channers?|flagstones?|calhaus?|kies"
+        r"|(total|tot)?frags?(vol)?(tot|total)?|wpg2?|cfgr|cfvo|skeleton|rockcontent|coarsematerial",
         r"eg|coarse|fragments?",
-        rf"{_DERIVED}|sand|silt|size|density|roots?",
+        rf"{_DERIVED}|sand|silt|size|density|roots?|bd|db|score|type|shape|kind|surface|cover"
+        r"|corrected|litho\w*|wood\w*|depth",
     ),
     "soil_depth": Terms(
         r"soildepth|depthto(bed)?rock|(bed)?rockdepth|erd|(effective)?rootingdepth|bdricm"
@@ -141,7 +147,7 @@ TERMS = {
         rf"{_NUMBER}?{_PROFILE}{_NUMBER}?",
         rf"{_NUMBER}?(plot|parcela|parcelle|placette|flaeche|flache|sample|muestra|amostra"
         rf"|echantillon|probe){_NUMBER}?|\w*id|name|codigo|code|identifiant|n[or]|num|numero",
-        r"x|y|lat|lon|date",
+        r"x|y|lat|lon|date|err\w*|accuracy|precision|uncertainty|[hp]dop|area|size|method|type",
     ),
     "other": Terms(
         r"n|tn|nt|nto|ntot|nitro\w+|azote|stickstoff|cn|ph\w*|p|k|ca|na|al|fe|zn|cu|cec|cic|ctc|kak"
@@ -159,6 +165,46 @@ _DEPTH_SPAN = re.compile(
 )
 # Cobalt and molybdenum, as chemists write them.
 _ELEMENTS = re.compile(r"(Co|Mo)(\W.*|_.*)?")
+CarbonKind = Literal["organic", "matter", "total", "inorganic"]
+_C = r"(?:c|carbon[eo]?|kohlenstoff)"
+_TOTAL = r"(?:t|tot|total[e]?|ges|gesamt)"
+_ORG = r"(?:org|organi(?:c[oa]?|que|scher))"
+# The first that matches counts, so total organic carbon is organic.
+_KINDS: dict[CarbonKind, str] = {
+    "organic": rf"[ts]?oc|orc|orcdrc|{_C} ?{_ORG}|{_ORG} ?{_C}|cot|cos(?! ?asp)",
+    "inorganic": r"[ts]?ic|ca ?co ?3\w*|carbonat\w*|karbonat\w*|cce|kalk\w*|calcaire|calcario|lime"
+    r"|c? ?(?:in|an)org\w*",
+    "matter": r"s?om|mos?|loi|humus|mat ?org|org\w* ?mat\w*|mat\w* org\w*|loss on ignition",
+    "total": rf"{_TOTAL} ?{_C}|{_C} ?{_TOTAL}",
+}
+_KIND_PATTERNS = {kind: re.compile(rf"\b(?:{words})\b") for kind, words in _KINDS.items()}
+# Total carbon comes last, because it counts carbonates too.
+CARBON_KINDS = {"soc": 1.0, "organic_matter": 0.6, "total_carbon": 0.3}
+VALUE_NAME = (
+    r"(measured|measurement|analysis|analyte|lab|final|obs|observed)?"
+    r"(value|val|result|valor|valeur|resultado|resultat|(mess)?wert|ergebnis|reading|amount)"
+    r"(avg|mean|num|numeric)?"
+)
+"""A column of results whose name does not say of what."""
+_BASES: dict[DensityBasis, str] = {
+    "fine_earth_in_whole_volume": r"\b(whole|total|core) vol|\bfine (earth|soil) stock|\bhybrid"
+    r"|feinbodenvorrat",
+    "fine_earth": r"\bfine\b|\bbdfi|\bbldfie|\b2 mm|\bfb\b|\btrdfb|feinboden|\bt(i?erra|erre) fin"
+    r"|\bsamp\b|\b(excl\w*|without) (stones|gravel|rock|coarse)|\b(stone|gravel|rock) free",
+    "whole_soil": r"\b(whole|total|tot|ws|gesamt\w*)\b|\bbdws|\b(incl\w*|with) (stones|gravel|rock)",
+}
+# A clod that has shrunk in the oven, or is weighed wet, is denser than the soil in the ground.
+_LESSER = {
+    r"\b(oven|air) ?dr|\b(od|ad)\b|\b(db|bdfi|bdws)(od|ad|ovendry)": 0.7,
+    r"\b(est|estimated?|pred\w*|ptf|model\w*|calc\w*|filled|imputed)\b": 0.6,
+    r"\b(wet|fresh|recon\w*|sieved|scoop|rewet\w*|aliquota)\b": 0.5,
+}
+_INITIALS = re.compile(r"\b(?:[^\W\d_]\. ?)+[^\W\d_]\b\.?")
+
+
+def _words(name: str) -> list[str]:
+    """As `name_words`, but initials such as M.O. are one word."""
+    return name_words(_INITIALS.sub(lambda found: re.sub("[. ]", "", found[0]) + " ", name[:200]))
 
 
 @cache
@@ -168,8 +214,8 @@ def rank(name: str, role: str) -> int:
     >>> [rank(name, "soc") for name in ("Corg (%)", "oc_sieved", "CO", "SOC_stock", "Co")]
     [4, 3, 2, 0, 0]
     """
-    terms, words = TERMS[role], name_words(without_unit(name))
-    if any(re.fullmatch(terms.never, word) for word in words) and not _is_term(terms, words):
+    terms, words = TERMS[role], _words(without_unit(name))
+    if is_ruled_out(name, role):
         return 0
     if _ELEMENTS.fullmatch(name) and not re.search(r"%|g/kg", name):
         return 0
@@ -190,10 +236,40 @@ def rank(name: str, role: str) -> int:
     return 0
 
 
+def is_ruled_out(name: str, role: str) -> bool:
+    terms, words = TERMS[role], _words(without_unit(name))
+    return any(re.fullmatch(terms.never, word) for word in words) and not _is_term(terms, words)
+
+
 def _is_term(terms: Terms, words: list[str]) -> bool:
     """So that "total organic carbon" is not ruled out by its first word."""
     core = "".join(word for word in words if not _FILLERS.fullmatch(word))
     return bool(re.fullmatch(terms.telling, core))
+
+
+def carbon_kind(name: str) -> CarbonKind | None:
+    """What a column's name says that it holds.
+
+    >>> [carbon_kind(name) for name in ("Total_C", "total organic carbon", "SOM", "CaCO3", "C")]
+    ['total', 'organic', 'matter', 'inorganic', None]
+    """
+    words = " ".join(_words(name))
+    kind = next((kind for kind, known in _KIND_PATTERNS.items() if known.search(words)), None)
+    # As in C_LOI, which is carbon worked out from organic matter.
+    return "organic" if kind == "matter" and re.search(rf"\b{_CARBON}\b(?<!\d c)", words) else kind
+
+
+def kind_of_carbon(column: str) -> str:
+    """`soc`, `organic_matter` or `total_carbon`."""
+    # The reader has the last word, since it warns of a column that is not what it is declared as.
+    known = {"organic": "soc", "matter": "organic_matter", "total": "total_carbon"}
+    likeliest = max(CARBON_KINDS, key=lambda kind: rank(column, kind))
+    return known.get(carbon_kind(column) or "", likeliest)
+
+
+def carbon_rank(column: str) -> int:
+    is_carbonate = carbon_kind(column) == "inorganic"
+    return 0 if is_carbonate else max(rank(column, kind) for kind in CARBON_KINDS)
 
 
 def depths_in(name: str) -> tuple[int, int] | None:
@@ -206,6 +282,49 @@ def depths_in(name: str) -> tuple[int, int] | None:
     for found in _DEPTH_SPAN.finditer(name):
         top, bottom = int(found[1]), int(found[2])
         is_usual = top == 0 or top % 5 == bottom % 5 == 0 or found[0].lower().endswith("cm")
-        if top < bottom <= 300 and is_usual:
+        is_grain_size = name[found.end() :].strip(" _").lower().startswith(("mm", "µm", "um"))
+        if top < bottom <= 300 and is_usual and not is_grain_size:
             return top, bottom
     return None
+
+
+def without_depths(name: str) -> str:
+    """
+    >>> without_depths("SOC_0_30cm (g/kg)"), without_depths("BD (0-10 cm)")
+    ('SOC (g/kg)', 'BD')
+    """
+    parts = _DEPTH_SPAN.sub("\0", name, count=1).replace("(\0)", "\0").split("\0")
+    return " ".join(part.strip(" _.,-") for part in parts).strip()
+
+
+def layer_named(name: str, others: Sequence[str]) -> tuple[int, int] | None:
+    """As `depths_in`. A lone number is a depth from 0 if one of the `others` differs only in it.
+
+    >>> layer_named("SOCstock5", ["SOCstock30"]), layer_named("SOC_1", ["SOC_2"])
+    ((0, 5), None)
+    """
+    if layer := depths_in(name):
+        return layer
+    matches = (re.fullmatch(r"(\D+)(\d{1,3})(\D*)", one) for one in (name, *others))
+    own, *rest = matches
+    if not own:
+        return None
+    depths = {int(one[2]) for one in (own, *rest) if one and (one[1], one[3]) == (own[1], own[3])}
+    are_depths = len(depths) > 1 and all(depth and depth % 5 == 0 for depth in depths)
+    return (0, int(own[2])) if are_depths else None
+
+
+def density_basis(name: str) -> DensityBasis | None:
+    """What a density's name says that it is of.
+
+    >>> [density_basis(name) for name in ("bd_tot", "BD <2 mm", "bdfi33", "BD")]
+    ['whole_soil', 'fine_earth', 'fine_earth', None]
+    """
+    words = " ".join(_words(name))
+    return next((basis for basis, known in _BASES.items() if re.search(known, words)), None)
+
+
+def density_merit(name: str) -> float:
+    """1 for a density in the state and by the method that stocks need, and less for others."""
+    words = " ".join(_words(name))
+    return min((merit for known, merit in _LESSER.items() if re.search(known, words)), default=1.0)

@@ -1,14 +1,40 @@
 """What a column's values say about it, whatever it is called."""
 
+import re
+from collections import Counter
 from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
 from socmap.arrays import FloatArray
-from socmap.io.tables.table import SENTINELS, Table, parse_number
+from socmap.io.tables.table import SENTINELS, Table, parse_number, plain
 
+DENSITY_UNITS = {1: "g/cm3", 100: "cg/cm3", 1000: "kg/m3"}
+"""By `density_divisor`."""
 _LEAST_PAIRS = 8
+_UNIT = "cm|mm|m|inches|inch|in|ft"
+_DEPTH = rf"-?[0-9]*[.,]?[0-9]+ ?(?:{_UNIT})?"
+DEPTH_RANGE = re.compile(rf"({_DEPTH}) ?(?:-|–|—|‑|‐|to|_|\.\.) ?({_DEPTH})\+? ?({_UNIT})?")
+
+
+def usable_names(table: Table) -> list[str]:
+    uses = Counter(table.columns)
+    return [name for name in table.columns if uses[name] == 1 and table.has(name)]
+
+
+def range_ends(cells: pd.Series) -> tuple[FloatArray, FloatArray]:
+    """The two numbers of cells such as 0-5, and NaN for other cells."""
+    codes, texts = pd.factorize(cells)
+    found = [DEPTH_RANGE.fullmatch(plain(text)) for text in texts]
+
+    def end(group: int) -> FloatArray:
+        ends = [
+            re.sub("[a-z ]", "", one[group]).replace(",", ".") if one else "nan" for one in found
+        ]
+        return np.array([*ends, "nan"], dtype=float)[codes]
+
+    return end(1), end(2)
 
 
 def numeric_columns(table: Table, names: list[str]) -> dict[str, FloatArray]:
@@ -93,5 +119,25 @@ def as_carbon(values: FloatArray, depth: FloatArray | None, density: FloatArray 
     return max(0.0, max(signs) - 0.35) * (1 + min(signs)) * (1 if high > 0.6 else 0.3)
 
 
+def as_stones(values: FloatArray, depth: FloatArray) -> bool:
+    """Whether they are shares that are often none, at times large, and greater with depth."""
+    known = values[np.isfinite(values)]
+    if len(known) < 20 or len(np.unique(known)) < 6 or is_score(values) or known.min() < 0:
+        return False
+    whole = 1 if known.max() <= 1 else 100
+    is_share = 0.2 * whole <= known.max() <= 0.98 * whole and 0.1 <= np.mean(known == 0) <= 0.8
+    return bool(is_share and 0.15 < rank_correlation(values, depth) < 0.9)
+
+
+def is_score(values: FloatArray) -> bool:
+    """Whether the values are classes such as 1 to 4, and so no percentages."""
+    known = values[np.isfinite(values)]
+    distinct = np.unique(known)
+    if len(known) < 20 or len(distinct) < 3:
+        return False
+    return bool(distinct[0] in (0, 1) and distinct[-1] <= 7 and (np.diff(distinct) == 1).all())
+
+
 def best_first(scores: Mapping[str, float]) -> list[str]:
-    return sorted((name for name in scores if scores[name] > 0), key=lambda name: -scores[name])
+    """Equal scores go by name, so that the order of a table's columns never decides."""
+    return sorted((name for name in scores if scores[name] > 0), key=lambda n: (-scores[n], n))

@@ -1,0 +1,1 @@
+"""From any layout of a table to one row for each sample."""
