@@ -16,7 +16,7 @@ import rasterio
 from socmap.arrays import FloatArray
 from socmap.config.section import RasterSource
 from socmap.exceptions import InputError
-from socmap.grid import Bounds, Window
+from socmap.grid import Bounds
 from socmap.io.crs import crs_text, move_points, parse_crs
 from socmap.io.local_files import check_raster, check_vectors, open_dataset
 from socmap.io.rasters.legends import own_legend, read_legend
@@ -27,8 +27,7 @@ RASTER_SUFFIXES = {
     *(".tif", ".tiff", ".asc", ".bil", ".flt", ".hgt", ".img", ".jp2", ".nc", ".rst", ".sdat"),
     *(".sgrd", ".vrt"),
 }
-_PATCHES_PER_SIDE = 4
-_PATCH_CELLS = 128
+_MAX_FEATURES = 50_000
 _MAX_BANDS = 20
 _MAX_SHEETS = 20
 _LEGEND = re.compile("legend|leyenda|légende", re.IGNORECASE)
@@ -65,7 +64,11 @@ class RasterPreview:
     @cached_property
     def legend(self) -> dict[str, str]:
         try:
-            return read_legend(self.legend_path) if self.legend_path else own_legend(self.file)
+            return (
+                read_legend(self.legend_path, self.file)
+                if self.legend_path
+                else own_legend(self.file)
+            )
         except InputError:
             return {}
 
@@ -88,6 +91,8 @@ class VectorPreview:
     features: int
     fields: list[str]
     text_fields: list[str]
+    labels: dict[str, list[str]]
+    """The distinct values of each field."""
     crs: str | None
     bounds: Bounds | None
 
@@ -121,7 +126,7 @@ def preview_raster(path: Path) -> list[RasterPreview]:
             stand_in = "EPSG:4326" if abs(cell) < 0.01 else "EPSG:3857"
             raster, has_crs = _open(path, options, stand_in), False
         name = f"{path.stem} {label}".strip()
-        previews.append(RasterPreview(path, options, name, raster, has_crs, _some_values(raster)))
+        previews.append(RasterPreview(path, options, name, raster, has_crs, raster.some_values()))
     return previews
 
 
@@ -166,6 +171,7 @@ def preview_vectors(path: Path) -> list[VectorPreview]:
                     info["features"],
                     fields,
                     text,
+                    _labels(path, name) if "Polygon" in kind else {},
                     crs,
                     info["total_bounds"],
                 )
@@ -175,17 +181,6 @@ def preview_vectors(path: Path) -> list[VectorPreview]:
     return previews
 
 
-def _some_values(raster: RasterFile) -> FloatArray:
-    def starts(length: int) -> list[int]:
-        count = min(_PATCHES_PER_SIDE, -(-length // _PATCH_CELLS))
-        return list(np.linspace(0, max(length - _PATCH_CELLS, 0), count, dtype=int))
-
-    height, width = raster.whole.shape
-    shape = min(height, _PATCH_CELLS), min(width, _PATCH_CELLS)
-    patches = [
-        raster.read(Window(row, column, *shape))
-        for row in starts(height)
-        for column in starts(width)
-    ]
-    values = np.ravel(patches)
-    return values[np.isfinite(values)]
+def _labels(path: Path, layer: str) -> dict[str, list[str]]:
+    frame = pyogrio.read_dataframe(path, layer, read_geometry=False, max_features=_MAX_FEATURES)
+    return {name: list(cells.dropna().map(str).unique()) for name, cells in frame.items()}

@@ -55,7 +55,7 @@ class ClassNames:
     @classmethod
     def of(cls, source: LayerSource) -> Self:
         if source.legend:
-            legend = read_legend(source.legend)
+            legend = read_legend(source.legend, None if source.field else open_raster(source))
         else:
             legend = {} if source.field else own_legend(open_raster(source))
         return cls(getattr(source, "classes", {}), legend)

@@ -1,10 +1,11 @@
 """The names of a class map's codes, from its attribute table or a legend file."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from xml.etree import ElementTree
 
+import numpy as np
 import pyogrio
 import rasterio
 import rasterio.shutil
@@ -20,19 +21,26 @@ from socmap.names import name_key
 Columns = Mapping[str, Sequence[str]]
 
 _CODE = re.compile(r"^value$|code|^val|^dn$|^(class_?)?id$", re.IGNORECASE)
+_ROW_ID = re.compile(r"[fo]?id|objectid|rowid|index|no|nr|", re.IGNORECASE)
+_AMOUNT = re.compile(r"count|pixel|cells|area|hist|^(red|green|blue|alpha|[rgba])$", re.IGNORECASE)
 _NAME = re.compile(r"name|label|class|categor|legend|desc|cover|nom|klass", re.IGNORECASE)
 _NOT_A_NAME = re.compile(r"#?[0-9a-f]{6}|[-+\d., ]*", re.IGNORECASE)
 # GDAL's numbers for what a column of an attribute table holds.
 _USAGES = {"2": "name", "5": "value"}
 
 
-def read_legend(path: Path) -> dict[str, str]:
-    """From a table with a column of codes and one of names, or from a QGIS style."""
+def read_legend(path: Path, file: RasterFile | None = None) -> dict[str, str]:
+    """From a table with a column of codes and one of names, or from a QGIS style.
+
+    The map's `file` shows which of several columns of numbers holds its codes.
+    """
     require_file(path)
     if path.suffix.lower() == ".qml":
         names = _style_names(path)
     else:
-        names = _names(_dbf_columns(path) if path.suffix.lower() == ".dbf" else _columns(path))
+        columns = _dbf_columns(path) if path.suffix.lower() == ".dbf" else _columns(path)
+        codes = {f"{code:.0f}" for code in np.unique(file.some_values())} if file else set()
+        names = _names(columns, path, codes)
     if not names:
         raise InputError(
             f"{path} gives no names of classes. A legend is a table with the columns code and "
@@ -48,7 +56,7 @@ def own_legend(file: RasterFile) -> dict[str, str]:
     if isinstance(file, NetcdfFile):
         return flag_names(file)
     if (table := file.path.with_name(f"{file.path.name}.vat.dbf")).is_file():
-        return _names(_dbf_columns(table))
+        return _names(_dbf_columns(table), table)
     # rasterio gives neither categories nor attribute tables, but a VRT spells both out.
     with opened(file.address, file.path) as dataset, rasterio.MemoryFile(ext=".vrt") as memory:
         tags = dataset.tags(file.band)
@@ -57,7 +65,7 @@ def own_legend(file: RasterFile) -> dict[str, str]:
     band = ElementTree.fromstring(text).findall("VRTRasterBand")[file.band - 1]
     categories = enumerate(one.text or "" for one in band.iterfind("CategoryNames/Category"))
     return (
-        _names(_attribute_columns(band))
+        _names(_attribute_columns(band), file.path)
         or {str(code): name.strip() for code, name in categories if name.strip()}
         or {key[6:]: name for key, name in tags.items() if re.fullmatch(r"CLASS_\d+", key)}
     )
@@ -89,14 +97,19 @@ def _dbf_columns(path: Path) -> Columns:
 
 def _columns(path: Path) -> Columns:
     table = read_table(path)
-    columns = {name: list(table.text(name).fillna("")) for name in table.columns}
+    # R and pandas write row numbers under an empty header.
+    columns = {
+        name: list(cells) for name, cells in zip(table.columns, table.cells.T, strict=True) if name
+    }
+    if len(columns) < 2:
+        columns |= {"": list(table.cells[:, 0])}
     if any(name_key(name).isdecimal() for name in columns):
         return {f"column {i}": [name, *cells] for i, (name, cells) in enumerate(columns.items())}
     return columns
 
 
-def _names(columns: Columns) -> dict[str, str]:
-    """A column is taken by its header, or else by being the first with a value of its own a row."""
+def _names(columns: Columns, path: Path, codes: Collection[str] = ()) -> dict[str, str]:
+    """The codes are the column that holds the map's own `codes`, and then by its header."""
 
     def is_distinct(head: str) -> bool:
         filled = [cell for cell in columns[head] if cell.strip()]
@@ -105,14 +118,29 @@ def _names(columns: Columns) -> dict[str, str]:
     def is_text(head: str) -> bool:
         return not all(_NOT_A_NAME.fullmatch(cell.strip()) for cell in columns[head])
 
-    keys = sorted(filter(is_distinct, columns), key=lambda h: (is_text(h), not _CODE.search(h)))
-    texts = [head for head in columns if head not in keys[:1] and is_text(head)]
+    def merit(head: str) -> tuple[float, ...]:
+        share = len(set(map(name_key, columns[head])) & set(codes)) / max(len(codes), 1)
+        is_code = bool(_CODE.search(head)) and not _ROW_ID.fullmatch(head)
+        is_class = bool(_NAME.search(head))
+        is_likely = is_code or is_distinct(head)
+        marks = is_code, is_class and not is_text(head), bool(_CODE.search(head))
+        return is_likely, not _AMOUNT.search(head), round(share, 1), not is_text(head), *marks
+
+    filled = [head for head in columns if any(cell.strip() for cell in columns[head])]
+    key = max(filled, key=merit, default="")
+    texts = [head for head in filled if head != key and is_text(head)]
     named = sorted(filter(_NAME.search, texts), key=lambda head: head.lower() != "name")
-    named += filter(is_distinct, texts)
-    if not (keys and named):
+    named += sorted(texts, key=lambda head: not is_distinct(head))
+    if not named:
         return {}
-    pairs = zip(columns[keys[0]], columns[named[0]], strict=True)
-    return {code: name.strip() for code, name in pairs if code.strip() and name.strip()}
+    names: dict[str, str] = {}
+    for code, name in zip(columns[key], map(str.strip, columns[named[0]]), strict=True):
+        if code.strip() and name and name_key(names.setdefault(code, name)) != name_key(name):
+            raise InputError(
+                f"{path}, column {key}: the legend lists the code {code[:60]} twice, as "
+                f"{names[code][:60]!r} and as {name[:60]!r}. Give each code one name."
+            )
+    return names
 
 
 def _style_names(path: Path) -> dict[str, str]:

@@ -22,6 +22,8 @@ from socmap.io.rasters.resampling import HALO_CELLS, Smoothness, resample
 
 MAX_CELLS_PER_CELL = 2048
 """Also the side of the largest window of a source that is held in memory."""
+_PATCHES_PER_SIDE = 4
+_PATCH_CELLS = 128
 
 
 @contextmanager
@@ -75,6 +77,7 @@ class RasterFile:
     """Stored numbers that the file or the configuration declares to be missing."""
     sentinels: tuple[float, ...]
     """Usual missing-value codes, which are not believed as values."""
+    data_type: str
     is_bytes_without_nodata: bool
     scale: float
     offset: float
@@ -130,6 +133,21 @@ class RasterFile:
             values[np.isclose(values, code, rtol=tolerance, atol=0)] = np.nan
         blank_sentinels(values, self.sentinels, tally)
         return values if (self.scale, self.offset) == (1, 0) else values * self.scale + self.offset
+
+    def some_values(self) -> FloatArray:
+        """Valid values from patches all over the raster."""
+
+        def starts(length: int) -> list[int]:
+            count = min(_PATCHES_PER_SIDE, -(-length // _PATCH_CELLS))
+            return list(np.linspace(0, max(length - _PATCH_CELLS, 0), count, dtype=int))
+
+        height, width = self.whole.shape
+        shape = min(height, _PATCH_CELLS), min(width, _PATCH_CELLS)
+        windows = (
+            Window(row, column, *shape) for row in starts(height) for column in starts(width)
+        )
+        values = np.ravel([self.read(window) for window in windows])
+        return values[np.isfinite(values)]
 
     def _stored(self, window: Window) -> np.ma.MaskedArray:
         with opened(self.address, self.path) as dataset:

@@ -21,6 +21,7 @@ from socmap.io.rasters.mosaic import join_tiles
 from socmap.io.rasters.netcdf import NetcdfFile, read_netcdf_header
 from socmap.io.rasters.raster_file import Header, RasterFile, opened
 from socmap.io.rasters.resampling import Smoothness
+from socmap.io.units import FACTORS, unit_named
 
 __all__ = ["RasterFile", "open_raster"]
 
@@ -30,7 +31,21 @@ MAX_BLOCK_BYTES = 2**29
 def open_raster(source: RasterSource, smoothness: Smoothness = "classes") -> RasterFile:
     """`smoothness` is for tiles that do not share one lattice."""
     tiles = [_open_file(source, path) for path in (source.path, *source.tiles)]
+    if source.tiles and not getattr(source, "unit", None):
+        _refuse_unit_of_some(tiles)
     return join_tiles(tiles, smoothness) if source.tiles else tiles[0]
+
+
+def _refuse_unit_of_some(tiles: list[RasterFile]) -> None:
+    """Heights with no unit are metres, so they cannot take on another from a neighbour."""
+    others = set(FACTORS["length"]) - {"m"}
+    stated = next((tile for tile in tiles if unit_named(tile.unit or "") in others), None)
+    silent = next((tile for tile in tiles if not tile.unit), None)
+    if stated and silent:
+        raise InputError(
+            f"{stated.path} is in {stated.unit}, but the tile {silent.path.name} states no unit. "
+            "Bring the tiles into one unit and record it in each, or for a DEM set `dem.unit`."
+        )
 
 
 def _open_file(source: RasterSource, path: Path) -> RasterFile:
@@ -109,6 +124,7 @@ def _describe(source: RasterSource, path: Path, header: Header) -> RasterFile:
         description=header.description,
         nodata=nodata,
         sentinels=SENTINELS + SENTINELS_BY_TYPE.get(header.data_type, ()),
+        data_type=header.data_type,
         is_bytes_without_nodata=header.data_type == "uint8" and not nodata,
         scale=header.scale if source.scale is None else source.scale,
         offset=header.offset if source.offset is None else source.offset,

@@ -38,6 +38,7 @@ from socmap.io.rasters.missing_codes import (
 )
 from socmap.io.rasters.read import RasterFile, open_raster
 from socmap.io.rasters.resampling import Smoothness
+from socmap.io.rasters.stored_codes import stale_scale_warnings, with_fill_codes
 from socmap.io.units import FACTORS, Quantity, unit_in_name
 from socmap.io.vectors import Polygons, read_polygons
 from socmap.names import name_key
@@ -106,6 +107,7 @@ def align_dem(workspace: Workspace, grid: Grid, source: Dem) -> Raster:
                 "its unit or missing-value code, as in dem: {path: ..., unit: ft, nodata: 99999}."
             )
         found += doubtful_code_warnings(tally, file.path.name)
+        found += stale_scale_warnings(file, source)
         return warnings + found + zero_height_warnings(tally, file.path.name)
 
     return _aligned(workspace, "dem", [grid, source], build)[0]
@@ -125,6 +127,7 @@ def align_values(
     """
 
     def build(draft: Draft) -> list[Notice]:
+        found: list[Notice] = []
         if isinstance(source, LayerSource) and source.field:
             polygons = read_polygons(source, grid.crs, source.field, near=grid.bounds)
             numbers = _numbers(polygons, source) * (source.scale or 1) + (source.offset or 0)
@@ -133,7 +136,8 @@ def align_values(
                 numbers *= FACTORS[wanted[0]][unit] / FACTORS[wanted[0]][wanted[1]]
             function = partial(_burn, polygons, numbers, grid)
         else:
-            file, factor = open_raster(source, "values"), 1.0
+            file, factor = with_fill_codes(open_raster(source, "values")), 1.0
+            found = stale_scale_warnings(file, source)
             file.check_suits(grid)
             if wanted:
                 factor = conversion(file, wanted[0], declared_unit(file, wanted[0]), wanted[1])
@@ -141,7 +145,7 @@ def align_values(
         band = Band(name, wanted[1] if wanted else unit or "unknown")
         tally, warnings = _write(workspace, draft, grid, band, function, source.path)
         warnings += doubtful_code_warnings(tally, source.path.name)
-        return warnings + zero_warnings(tally, source.path.name, is_band)
+        return warnings + found + zero_warnings(tally, source.path.name, is_band)
 
     return _aligned(workspace, name, [grid, source, wanted, is_band], build)[0]
 
