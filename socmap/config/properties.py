@@ -15,6 +15,7 @@ _TAKEN = re.compile(
     r"sites?|x|y|land_use|soil|fold|role|fid|geom|geometry|applicability|covariates|survey|totals"
     r"|summary|report|lookup|estimates|next_sites|socmap|cv0(_.*)?|stock(_\d.*)?|con|prn|aux|nul"
     r"|.*_(sd|q05|q95|rmse|predicted|measured|fold|applicability|cross_validated)"
+    r"|spatial_ref|(gpkg|sqlite|rtree)(_.*)?"
 )
 
 

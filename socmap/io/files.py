@@ -84,3 +84,20 @@ def require_file(path: Path) -> None:
     if not path.exists():
         fault = "matches no file" if re.search(r"[*?]", path.name) else "does not exist"
         raise InputError(f"{path} {fault}. Check the path.")
+    if path.is_dir() and not _is_dataset(path):
+        raise InputError(
+            f"{path} is a folder, but a file is needed. Name the file. To leave a key out, write "
+            "null: `~` is your home folder."
+        )
+
+
+def _is_dataset(folder: Path) -> bool:
+    """A geodatabase, a Zarr store, an ArcInfo grid or shapefiles, which GDAL opens as a whole."""
+    if folder.suffix.lower() in (".gdb", ".zarr"):
+        return True
+    try:
+        inside = list(folder.iterdir())
+    except OSError:
+        return False
+    is_layer = any(one.suffix.lower() in (".adf", ".shp") for one in inside)
+    return is_layer and not any(one.is_dir() for one in inside)
