@@ -21,6 +21,9 @@ _EDITED = "edited"
 _LEDGER = "ledger.json"
 _VIEWERS_FILES = (".aux.xml", ".ovr")
 _SET_BY_HAND = re.compile(rb"<(SRS|GeoTransform|GCPList|GDALRasterAttributeTable|ColorTable)\b")
+_NO_STATISTIC = re.compile(
+    rb'<(?!/|\?|PAM|Metadata\b|MDI key="STATISTICS_|Hist|Bucket|Include|Approx)'
+)
 
 
 def holds_run(path: Path, command: str = "run") -> bool:
@@ -59,8 +62,9 @@ class OutputFolder:
     Until then, and if anything fails, the earlier results stay as they are.
     """
 
-    def __init__(self, path: Path, command: str) -> None:
+    def __init__(self, path: Path, command: str, inputs: Iterable[Path] = ()) -> None:
         self.path = path.absolute()
+        self._inputs = {one.resolve() for one in inputs}
         self.command = command
         self.private = self.path / PRIVATE
         self.scratch = self.private / "scratch"
@@ -92,6 +96,11 @@ class OutputFolder:
         """Stop if writing these names would replace what is not this command's to replace."""
         for name in names:
             target, known = self.path / name, self._ledger.get(name)
+            if target.resolve() in self._inputs:
+                raise InputError(
+                    f"{target} is an input, and `socmap {self.command}` would write over it. "
+                    "Move it, or use another --output."
+                )
             if _is_viewers_work(target):
                 continue
             if target.is_dir() or (not known and (target.exists() or target.is_symlink())):
@@ -130,6 +139,7 @@ class OutputFolder:
         }
         files = {name: source for name, source in files.items() if name not in spared}
         self.refuse_foreign(files)
+        spared |= {name for name in self._ledger if (self.path / name).resolve() in self._inputs}
         known = checksums or {}
         written = {
             n: {"command": self.command, "sha256": [known.get(n) or sha256(s)]}
@@ -180,10 +190,11 @@ class OutputFolder:
             (aside, Path(shutil.copy2(self.path / name, partial_name(self.scratch / _EDITED))))
             for name, aside in asides.items()
         ]
-        if SUMMARY in copies and len(copies) + len(stale) > 1:
-            steps.append((self.path / SUMMARY, None))
+        records = {SUMMARY, f"{self.command}.json"} & set(copies)
+        if len(copies) + len(stale) > 1:
+            steps += [(self.path / name, None) for name in sorted(records)]
         steps += [(self.path / name, None) for name in stale]
-        steps += [(self.path / n, copies[n]) for n in sorted(copies, key=lambda n: n == SUMMARY)]
+        steps += [(self.path / n, copies[n]) for n in sorted(copies, key=lambda n: n in records)]
         self._write_ledger(during)
         try:
             change_together(steps, self.scratch)
@@ -198,8 +209,11 @@ class OutputFolder:
 
     def _was_edited(self, name: str) -> bool:
         target = self.path / name
-        if not target.is_file() or _is_viewers_work(target):
+        if not target.is_file():
             return False
+        if _is_viewers_work(target):
+            # Statistics come back by themselves, but pyramids and notes are someone's work.
+            return name not in self._ledger and not _holds_only_statistics(target)
         return name not in self._ledger or not self._is_unchanged(name)
 
     def _asides(self, names: Iterable[str]) -> dict[str, Path]:
@@ -219,6 +233,11 @@ def _is_viewers_work(path: Path) -> bool:
     if not (path.name.endswith(tuple(f".tif{end}" for end in _VIEWERS_FILES)) and path.is_file()):
         return False
     return path.suffix == ".ovr" or not _SET_BY_HAND.search(path.read_bytes())
+
+
+def _holds_only_statistics(path: Path) -> bool:
+    content = b"" if path.suffix == ".ovr" else path.read_bytes()
+    return b"<PAMDataset" in content and not _NO_STATISTIC.search(content)
 
 
 def _edit_notice(name: str, aside: Path) -> Notice:

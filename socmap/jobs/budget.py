@@ -8,6 +8,7 @@ import pandas as pd
 
 from socmap.config import Config
 from socmap.engine.folder import OutputFolder
+from socmap.engine.keys import paths_in
 from socmap.exceptions import InputError
 from socmap.io.survey.read import read_survey
 from socmap.jobs.outcome import Outcome, without_borrowed_spread
@@ -71,7 +72,7 @@ def make_budget(
         ),
         "budget.png": budget_figure(layers),
     }
-    with OutputFolder(output, "budget") as folder:
+    with OutputFolder(output, "budget", paths_in(config.samples)) as folder:
         return outcome.publish(folder)
 
 

@@ -105,7 +105,7 @@ def calibrate_spectra(
     scores = {"components": size, "samples": samples, **scored, **recorded(outcome.warnings)}
     scores["rmse_by_reference"] = by_range.to_dict("records")
     tested = (soc_pct[test], predicted[test]) if test.any() else None
-    with OutputFolder(output, "lab calibrate") as folder:
+    with OutputFolder(output, "lab calibrate", source.paths) as folder:
         write_calibration(fit.calibration, scores, folder.scratch / FILE_NAME)
         outcome.files = {
             FILE_NAME: folder.scratch / FILE_NAME,
@@ -180,7 +180,7 @@ def predict_spectra(calibration_path: Path, source: SpectraSource, output: Path)
         [*(warning for table in spectra.tables for warning in table.warnings), *warnings],
         {"predictions.csv": pd.concat([carried, predictions], axis=1)},
     )
-    with OutputFolder(output, "lab predict") as folder:
+    with OutputFolder(output, "lab predict", source.paths) as folder:
         return outcome.publish(folder)
 
 
@@ -225,7 +225,7 @@ def compare_columns(
         "comparison_rmse.csv": comparison.rmse_table,
         "comparison.png": comparison_figure(comparison, reference, method),
     }
-    with OutputFolder(output, "lab compare") as folder:
+    with OutputFolder(output, "lab compare", [path]) as folder:
         return Outcome(lines, [*table.warnings, *comparison.warnings], files).publish(folder)
 
 

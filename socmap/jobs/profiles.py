@@ -16,6 +16,7 @@ from socmap.depth.fitting.fit import deal_folds, describe_profiles, fit_depth, h
 from socmap.depth.fitting.settings import FitSettings
 from socmap.depth.lookup import Lookup
 from socmap.engine.folder import OutputFolder, holds_run
+from socmap.engine.keys import paths_in
 from socmap.exceptions import InputError
 from socmap.io.lookups import read_lookup
 from socmap.io.survey.read import read_survey
@@ -94,7 +95,7 @@ def study_profiles(config: Config, output: Path | None = None) -> Outcome:
     if config.depth.lookup == (target / "lookup.csv").resolve():
         # An earlier result, perhaps edited since, is now an input: it stays as it is.
         outcome.files["lookup.csv"] = config.depth.lookup
-    with OutputFolder(target, "profiles") as folder:
+    with OutputFolder(target, "profiles", paths_in(config.samples)) as folder:
         return outcome.publish(folder)
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from socmap.config import Config
 from socmap.engine.folder import SUMMARY, OutputFolder
-from socmap.engine.keys import versions
+from socmap.engine.keys import paths_in, versions
 from socmap.engine.progress import Progress
 from socmap.engine.workspace import RunRecord, open_workspace
 from socmap.exceptions import InputError
@@ -48,7 +48,7 @@ def validate(
     holds_run = "run_key" in read_record(config.output / SUMMARY)
     path = output or (config.output / "validation" if holds_run else config.output)
     with (
-        OutputFolder(path, "validate") as folder,
+        OutputFolder(path, "validate", paths_in(config)) as folder,
         tempfile.TemporaryDirectory(prefix="socmap-validate-") as scratch,
         OutputFolder(Path(scratch), "validate") as private,
         open_workspace(private, progress, workers, chunk=config.grid.chunk) as workspace,

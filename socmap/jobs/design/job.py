@@ -112,6 +112,12 @@ def make_design(config: Config, settings: DesignSettings, output: Path) -> Outco
 
 
 def _spare_a_design_in_use(config: Config, folder: OutputFolder) -> None:
+    for path in paths_in(config.design):
+        if path.parent == folder.path.resolve() and path.exists():
+            raise InputError(
+                f"{path} is this configuration's `design`, which a new one would replace. Use "
+                "another --output."
+            )
     for path in paths_in(config.samples):
         if (
             path == (folder.path / FIELD_SHEET).resolve()
