@@ -58,6 +58,9 @@ _SPELLINGS = {
     "kg": "kg",
     "degrees": "° deg degree degrees dd",
     "m2": "m2",
+    "ha": "ha hectare hectares hektar hectareas",
+    "km2": "km2",
+    "acres": "acre acres",
 }
 _UNIT_OF = {one: unit for unit, spellings in _SPELLINGS.items() for one in spellings.split()}
 _PER_METRE = ("1/m", "m-1", "/m")

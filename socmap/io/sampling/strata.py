@@ -27,7 +27,7 @@ def read_strata(path: Path) -> tuple[pd.DataFrame, list[Notice]]:
     planned = table.numbers("sites") if table.has("sites") else np.full(len(table), np.nan)
     if not len(table):
         raise InputError(f"{path}: there are no strata below the header.")
-    if unit := table.unit("area_ha"):
+    if (unit := table.unit("area_ha")) not in (None, "ha"):
         raise InputError(f"{path}, column area_ha: the areas are in {unit}. Give them in hectares.")
     for faulty, problem in (
         (names.isna(), "has no name. Name it as in the survey"),
