@@ -7,7 +7,6 @@ import jinja2
 import pandas as pd
 
 from socmap.messages import counted
-from socmap.notices import LEVELS
 from socmap.report import model_parts, wording
 from socmap.report.figures.depth import depth_figure
 from socmap.report.figures.drawing import Drawing, report_style, templates
@@ -15,6 +14,7 @@ from socmap.report.figures.drivers import drivers_view
 from socmap.report.figures.models import validation_figure, variogram_figure
 from socmap.report.map_panels import map_panels, next_sites_panel, zones_panel
 from socmap.report.methods_text import cell_size, crs_name, methods_paragraphs
+from socmap.report.notice_groups import by_level_and_kind, weighty
 from socmap.report.run_view import RunView
 from socmap.report.site_account import account_for_rows, account_for_sites
 from socmap.report.trust import layer_verdicts, run_verdicts
@@ -25,6 +25,7 @@ _ZONE_KINDS = {"zone": "Zones", "land_use": "Land use", "soil": "Soil"}
 _FILTERS = (
     *(wording.number, wording.fixed, wording.large, wording.percent, wording.unit),
     *(wording.name_of, wording.sentence_case, wording.depths, wording.layer_title, counted),
+    *(weighty, by_level_and_kind),
 )
 
 
@@ -46,7 +47,6 @@ def render_report(run: RunView) -> dict[str, str]:
         crs_name=crs_name(run.summary["grid"]["crs"]),
         verdicts={layer: layer_verdicts(run, layer) for layer in run.results},
         run_verdicts=run_verdicts(run),
-        levels=LEVELS,
         zones=zones,
         forests=model_parts.forests(run),
         variance_shares=model_parts.variance_shares(run),

@@ -8,6 +8,7 @@ from typing import Any
 from scipy.special import bdtr, bdtrc
 
 from socmap.messages import listed
+from socmap.notices import EFFECT_THAT_MATTERS
 from socmap.report.run_view import RunView
 from socmap.report.wording import depths, large, name_of, number, percent, unit
 from socmap.uncertainty.extrapolation import SHARE_THAT_MATTERS
@@ -159,6 +160,9 @@ def run_verdicts(run: RunView) -> list[Judgement]:
 def _about_the_run(run: RunView) -> Iterator[Judgement]:
     summary = run.summary
     for notice in summary["notices"]:
+        # One with an effect that matters leads the page already.
+        if abs(notice.get("effect") or 0) > EFFECT_THAT_MATTERS:
+            continue
         if notice["level"] == "serious" and notice["code"] not in _IN_THE_LAYERS_VERDICTS:
             yield Judgement("poor", "Check this first", notice["text"])
     yield from _about_totals(run)
