@@ -9,6 +9,7 @@ samples:
     crs: EPSG:4326
     columns: {x: longitude, y: latitude}
     depth: [0, 5]
+    density_of: published
     soc_rmse: thesis              # Table 6-4's ranges
   - {<<: *cores, path: ../demo/profiles.csv, depth: null}
 
