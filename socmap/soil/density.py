@@ -22,7 +22,7 @@ def stones_by_volume(
     As published (Wiese Eq. 3-3) it is S·ρb/2.65, which holds only for the whole soil's density.
     """
     stones = mass_fraction * density_g_cm3 / ROCK_DENSITY_G_CM3
-    return stones / np.where(as_published, 1, stones + 1 - mass_fraction)
+    return stones / np.where(as_published, 1, stones + (1 - mass_fraction))
 
 
 def fine_earth_density(
@@ -34,7 +34,7 @@ def fine_earth_density(
     """
     if density_of == "whole_soil":
         stones_g = stones * np.where(by_mass, density_g_cm3, ROCK_DENSITY_G_CM3)
-        earth_g = density_g_cm3 - stones_g
+        earth_g: FloatArray = density_g_cm3 - stones_g
     elif density_of == "fine_earth_in_whole_volume":
         per_earth = stones / np.maximum(1 - stones, 1e-9)
         stones_g = np.where(by_mass, per_earth * density_g_cm3, stones * ROCK_DENSITY_G_CM3)

@@ -1,4 +1,4 @@
-"""Which of several columns suits a role best, by depth, method and range. `init` and a run agree."""
+"""Which columns may play a role, by their names, units and values. `init` and a run share this."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -49,7 +49,7 @@ def stones_readings(numbers: Mapping[str, FloatArray]) -> list[tuple[str, ...]]:
             classes.setdefault(_size_class(name), name)
     summed = tuple(sorted(classes.values()))
     totals = [name for name in names if _is_sum(name, summed, numbers)]
-    readings = [(name,) for name in (*totals, *wholes)]
+    readings: list[tuple[str, ...]] = [(name,) for name in (*totals, *wholes)]
     readings += [summed] if len(summed) > 1 and not totals else []
     return list(dict.fromkeys([*readings, *((name,) for name in names)]))
 

@@ -86,8 +86,9 @@ def read_soc_pct(columns: SampleColumns, findings: Findings) -> tuple[FloatArray
     both = (rmse_pct > 0) & (soc_pct > 0)
     if (values < 0).any() or (both.any() and np.median(rmse_pct[both] / soc_pct[both]) > 1.5):
         raise InputError(
-            f"{columns.table_of(error).path}, column {error}: the errors are negative, or larger than the carbon "
-            f"itself. Give each as a standard deviation in {unit}, not as a share of the value."
+            f"{columns.table_of(error).path}, column {error}: the errors are negative, or larger "
+            f"than the carbon itself. Give each as a standard deviation in {unit}, not as a share "
+            "of the value."
         )
     return soc_pct, rmse_pct * source.soc_factor
 

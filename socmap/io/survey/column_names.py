@@ -191,7 +191,8 @@ _BASES: dict[DensityBasis, str] = {
     r"|feinbodenvorrat",
     "fine_earth": r"\bfine\b|\bbdfi|\bbldfie|\b2 mm|\bfb\b|\btrdfb|feinboden|\bt(i?erra|erre) fin"
     r"|\bsamp\b|\b(excl\w*|without) (stones|gravel|rock|coarse)|\b(stone|gravel|rock) free",
-    "whole_soil": r"\b(whole|total|tot|ws|gesamt\w*)\b|\bbdws|\b(incl\w*|with) (stones|gravel|rock)",
+    "whole_soil": r"\b(whole|total|tot|ws|gesamt\w*)\b|\bbdws"
+    r"|\b(incl\w*|with) (stones|gravel|rock)",
 }
 # A clod that has shrunk in the oven, or is weighed wet, is denser than the soil in the ground.
 _LESSER = {

@@ -1,6 +1,7 @@
 """One entry of `samples` laid open for a second look: the columns it uses, and all the others."""
 
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -45,7 +46,7 @@ class Examined:
     @cached_property
     def table(self) -> Table:
         """The used and unused columns of all the entry's tables, side by side."""
-        names = list(dict.fromkeys([*self.unused, *sum(self.used.values(), [])]))
+        names = list(dict.fromkeys([*self.unused, *chain(*self.used.values())]))
         cells, units = np.empty((len(self.rows), len(names)), dtype=object), {}
         for place, name in enumerate(names):
             holder = self.columns.table_of(name)

@@ -53,7 +53,8 @@ def _name_guesses(entry: Examined, findings: Findings) -> None:
                 f"Check it, and delete {key} from `other_readings`.",
             )
             if section != "columns":
-                findings.assume(Assumption(source, notice, key, taken, other))
+                # Other depths may leave the first stock as it is, and still move the deeper ones.
+                findings.assume(Assumption(source, notice, key, taken, other, {}, name != "depth"))
             elif entry.columns.has(other):
                 findings.assume(taking(entry, name, [entry.header(other)], notice))
 

@@ -99,7 +99,8 @@ def _with_effect(one: Assumption, effect: float | None, used: Yardstick) -> Noti
         digits = 0 if abs(effect) >= 0.1 else 1
         size = f"{100 * abs(effect):,.{digits}f} % {'higher' if effect > 0 else 'lower'}"
     stock = "the measured mean stock at {:g}-{:g} cm".format(*used.depth_cm)
-    problem = f"{one.notice.problem} With {one.written}, {stock} would be {size}."
+    reading = "the other reading" if f"`{one.key}: " in str(one.notice) else one.written
+    problem = f"{one.notice.problem} With {reading}, {stock} would be {size}."
     is_harmless = abs(effect) <= EFFECT_THAT_MATTERS and one.is_the_only_doubt
     level = "note" if is_harmless else one.notice.level
     return replace(one.notice, level=level, problem=problem, effect=effect)

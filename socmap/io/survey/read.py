@@ -163,7 +163,7 @@ def _with_carbon(
         dropped=sorted(findings.dropped, key=_entry_order),
         facts={
             "rows_read": sum(facts["rows"] for facts in table_facts),
-            "rows_used": len(samples),
+            "rows_used": len(samples) + sum(one.get("rows_merged", 0) for one in table_facts),
             "sites_read": read.sites_read,
             "sites_used": len(sites),
             "sites_with_cv0": int(sites["cv0"].notna().sum()),
@@ -291,7 +291,8 @@ def _warn_of_borrowed_variance(surface: dict[str, Any], findings: Findings) -> N
         findings.warn(
             note(
                 "borrowed_spread",
-                f"No site has replicates at the surface, so neighbouring cores are assumed to differ by {spread}.",
+                "No site has replicates at the surface, so neighbouring cores are assumed to "
+                f"differ by {spread}.",
                 "Take replicate cores at some sites to measure it.",
             )
         )

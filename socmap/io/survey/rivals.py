@@ -188,7 +188,7 @@ def _name_stones(entry: Examined, findings: Findings) -> None:
     by_values = [] if readings else [name for name in unused if _is_anonymous(name)]
     readings += [(name,) for name in by_values if as_stones(unused[name], entry.values("top_m"))]
     said = f"and only {listed(used)} is taken off" if used else "but no stones are allowed for"
-    named = set(used)
+    named, how = set(used), "values" if by_values else "name"
     for names in readings[:_MOST_RIVALS]:
         if not (new := [name for name in names if name not in named]):
             continue
@@ -196,7 +196,7 @@ def _name_stones(entry: Examined, findings: Findings) -> None:
         level: Level = "caution" if names == readings[0] else "note"
         problem = (
             f"{entry.file}: the unused {'columns' if new[1:] else 'column'} {listed(new)} may hold "
-            f"stones, by {'their' if new[1:] else 'its'} {'values' if by_values else 'name'}, {said}."
+            f"stones, by {'their' if new[1:] else 'its'} {how}, {said}."
         )
         notice = Notice(level, "unused_stones", problem, _remedy("stones", new))
         findings.assume(taking(entry, "stones", names, notice))

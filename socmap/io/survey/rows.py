@@ -139,7 +139,7 @@ def usable_samples(
 ) -> tuple[pd.DataFrame, dict[str, Any]]:
     """The samples that pass every check, and counts of what was missing."""
     source = columns.source
-    rows = _one_row_each(rows, source, findings)
+    written, rows = len(rows), _one_row_each(rows, source, findings)
     facts: dict[str, Any] = {
         f"missing_{name}": int(rows[column].isna().sum())
         for name, column in (
@@ -148,6 +148,8 @@ def usable_samples(
             ("stones", "stones"),
         )
     }
+    if len(rows) < written:
+        facts["rows_merged"] = written - len(rows)
     rows = _as_fine_earth(rows[~is_bare_rock(rows)], density_of(columns), findings)
     top, bottom, soc, density, stones = (
         rows[name].to_numpy()

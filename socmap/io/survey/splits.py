@@ -90,7 +90,8 @@ def name_position_splits(entry: Examined, findings: Findings) -> None:
     rows = entry.rows.dropna(subset=["x", "y"]).drop_duplicates(["x", "y"])
     if entry.crs is None or len(rows) < 2 * _FEWEST_SITES:
         return
-    places = pd.DataFrame(places_in_metres(*rows[["x", "y"]].to_numpy().T, entry.crs), rows.index)
+    x, y = rows["x"].to_numpy(), rows["y"].to_numpy()
+    places = pd.DataFrame(places_in_metres(x, y, entry.crs), rows.index)
     for name, labels in entry.groupings(4).items():
         each = places.groupby(labels[rows.index])
         if each.ngroups < 2 or each.size().min() < _FEWEST_SITES:

@@ -31,6 +31,11 @@ def row_keys(columns: Sequence[pd.Series]) -> Array:
     return keys
 
 
+def own_keys(earlier: Sequence[Table], by: Mapping[str, str]) -> Array:
+    holders = [next((one for one in earlier if one.has(name)), earlier[0]) for name in by]
+    return row_keys([table.text(name) for table, name in zip(holders, by, strict=True)])
+
+
 def laid_beside(
     earlier: Sequence[Table], other: Table, by: Mapping[str, str], used: Sequence[str] = ()
 ) -> Table:
@@ -39,8 +44,7 @@ def laid_beside(
     `by` pairs a column of an earlier table with one of `other`. Where two rows of `other` match
     and differ, the cells that differ are empty; that is reported for the `used` columns.
     """
-    holders = [next((one for one in earlier if one.has(name)), earlier[0]) for name in by]
-    own = row_keys([table.text(name) for table, name in zip(holders, by, strict=True)])
+    own = own_keys(earlier, by)
     codes, keys = pd.factorize(row_keys([other.text(name) for name in by.values()]))
     first = np.unique(codes, return_index=True)[1]
     found = np.where(own == "", -1, pd.Index(keys, dtype=object).get_indexer(own))
@@ -69,7 +73,6 @@ def laid_beside(
         text = row_keys([other.text(name)])
         unclear |= text != text[first[codes]]
     _report_repeats(other, by, codes[unclear & is_matched], other.rows[unclear & is_matched], found)
-    _report_unmatched(earlier[0], other, by, is_matched)
     rows = np.append(other.rows[first], 0)[found]
     return replace(other, cells=cells[found], rows=rows, points=points)
 
@@ -94,12 +97,14 @@ def _report_repeats(
     )
 
 
-def _report_unmatched(own: Table, other: Table, by: Mapping[str, str], is_matched: Array) -> None:
+def report_unmatched(earlier: Sequence[Table], other: Table, by: Mapping[str, str]) -> None:
+    keys = pd.Index(row_keys([other.text(name) for name in by.values()]), dtype=object)
+    is_matched = keys.isin(own_keys(earlier, by))
     if is_matched.all():
         return
     names = other.text(next(iter(by.values())))[~is_matched].dropna().unique()
     problem = (
         f"{other.path.name}: {counted(int((~is_matched).sum()), 'row')} with no partner in "
-        f"{own.path.name}, not used ({some_of(names)})."
+        f"{earlier[0].path.name}, not used ({some_of(names)})."
     )
     other.warn(note("join_unmatched", problem, "If they belong to the survey, check `join.by`."))

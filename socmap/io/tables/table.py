@@ -218,7 +218,9 @@ class Table:
         """A column as numbers, NaN where missing. `<0.1` counts as half the limit."""
         cells = self.cells[:, self._position(name)]
         values = None
-        if "," not in self._decimal_marks and "_" not in "".join(cells.tolist()):
+        joined = "".join(cells.tolist())
+        is_plain = self._decimal_marks == {"."} or not (self._decimal_marks or "." in joined)
+        if is_plain and "_" not in joined:
             with suppress(ValueError):
                 values = cells.astype(float)
         if values is None or np.isinf(values).any():
@@ -252,12 +254,15 @@ class Table:
             self.units[self._position(name)] = units.popitem()[1]
 
         marks = {number.mark for number in parsed if number.mark}
+        # Beside 950, and with no decimal anywhere in the table, 1.730 is no likelier to be 1.73.
+        has_hundreds = any(not one.ambiguous and 100 <= one.with_point < 1000 for one in parsed)
+        usual = set() if has_hundreds else {"."}
         for index, number in enumerate(parsed):
             if not number.ambiguous:
                 continue
             # 1.234 and 1,234 are decimals only where nothing speaks for the other mark.
             own = "." if "." in texts[index] else ","
-            seen = marks or self._decimal_marks or {"."}
+            seen = marks or self._decimal_marks or usual
             if own not in seen or (own == "," and "." in seen):
                 if len(marks) == 1 and any(_groups_thousands(t, own) for t in texts):
                     continue

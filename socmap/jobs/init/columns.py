@@ -16,14 +16,16 @@ import pandas as pd
 
 from socmap.arrays import FloatArray
 from socmap.io.survey.candidates import is_in, may_be_content, stones_readings
-from socmap.jobs.init.site_names import try_as_site
 from socmap.io.survey.column_names import (
-    density_basis, density_merit, depths_in, is_ruled_out,
     CARBON_KINDS,
     LIKELY,
     SURE,
     carbon_kind,
     carbon_rank,
+    density_basis,
+    density_merit,
+    depths_in,
+    is_ruled_out,
     kind_of_carbon,
     rank,
 )
@@ -42,7 +44,7 @@ from socmap.io.survey.column_values import (
     usable_names,
 )
 from socmap.io.tables.table import Table, plain
-from socmap.io.units import FACTORS
+from socmap.jobs.init.site_names import try_as_site
 
 
 @dataclass(eq=False)
@@ -89,6 +91,11 @@ class Recognised:
             return abs(range_ends(self.table.text(name))[0])
         top = self.values("top")
         return -top if top is not None and np.nanmax(top) <= 0 else top
+
+    @property
+    def layers(self) -> tuple[FloatArray, FloatArray] | None:
+        top, bottom = self.top, self.depth
+        return None if top is None or bottom is None else (top, bottom)
 
     @property
     def label(self) -> str:

@@ -17,10 +17,10 @@ from socmap.io.layer_previews import (
 )
 from socmap.io.survey.column_names import HEADER_WORDS
 from socmap.io.tables.point_layers import LAYER_SUFFIXES
+from socmap.io.tables.r_files import R_SUFFIXES, read_r_tables
 from socmap.io.tables.read import read_table
 from socmap.jobs.init.columns import Recognised
 from socmap.jobs.init.layouts import recognise_table
-from socmap.io.tables.r_files import R_SUFFIXES, read_r_tables
 from socmap.notices import Notice, caution
 
 MAX_FILES = 200

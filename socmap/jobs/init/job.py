@@ -108,10 +108,14 @@ def _note_spare_tables(found: Inventory, surveys: Sequence[Samples]) -> None:
         if one not in used and (path := one.table.path) not in legends:
             named = path.with_name(one.label.replace("/", " "))
             found.unused[named] = "it joins no samples, or adds nothing that socmap reads"
-            held = [one.column(r) for r in ("soc", "bulk_density", "stones") if r not in one.by_values]
+            held = [
+                one.column(r) for r in ("soc", "bulk_density", "stones") if r not in one.by_values
+            ]
             if any(held):
                 problem = f"{one.label} is not used, though it has {listed(filter(None, held))}."
-                remedy = "If it describes the samples, add it under `join`, with the columns to match."
+                remedy = (
+                    "If it describes the samples, add it under `join`, with the columns to match."
+                )
                 found.warnings.append(caution("table_not_used", problem, remedy))
 
 

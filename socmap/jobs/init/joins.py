@@ -151,18 +151,15 @@ def _has_other_increments(left: Recognised, right: Recognised) -> bool:
     """Whether `right` gives density or stones on layers that the samples do not have."""
     if right.column("soc") or not (right.column("bulk_density") or right.stones):
         return False
-    if left.top is None or left.depth is None or right.top is None or right.depth is None:
-        return False
-    return not increments((right.top, right.depth)) <= increments((left.top, left.depth))
+    own, other = left.layers, right.layers
+    return bool(own and other and not increments(other) <= increments(own))
 
 
 def _by_depth(left: Recognised, right: Recognised, by: dict[str, str]) -> Table | None:
-    if not _has_other_increments(left, right):
+    own, other = left.layers, right.layers
+    if not (own and other and _has_other_increments(left, right)):
         return None
-    assert left.top is not None and left.depth is not None
-    assert right.top is not None and right.depth is not None
-    depths = left.top, left.depth
-    return laid_over([left.table], right.table, _of_site(by, left), depths, (right.top, right.depth))
+    return laid_over([left.table], right.table, _of_site(by, left), own, other)
 
 
 def _of_site(by: dict[str, str], left: Recognised) -> dict[str, str]:

@@ -49,7 +49,9 @@ NOT_SOIL = (
 )
 # As in "water meadow", "river red gum forest" and "developed, open space".
 HAS_SOIL = r"wetland|marsh|swamp|bog|irrigat|green|open space|park|garden|vegetat|shrub|\bnon?\b"
-SOIL_UNIT_FIELDS = r"^(musym|mukey|smu|domsoi|faosoil|snum|wrb\w*( \w+)?|soil (unit|type|series|group))$"
+SOIL_UNIT_FIELDS = (
+    r"^(musym|mukey|smu|domsoi|faosoil|snum|wrb\w*( \w+)?|soil (unit|type|series|group))$"
+)
 BOUNDARY = (
     r"\b(boundar|catchment|watershed|basin|outline|aoi|study|border|mask|limit|cuenca|bacia|bassin"
     r"|contour|perimet|emprise|grenze|(einzugs|untersuchungs)gebiet|mascara|masque)"

@@ -18,7 +18,6 @@ from socmap.covariates.catalogue import INDICES, LAYERS
 from socmap.io.crs import move_points
 from socmap.io.gathered import STOCK_SOURCE, source_of
 from socmap.io.layer_previews import RasterPreview, VectorPreview
-from socmap.messages import some_of
 from socmap.jobs.init import layer_names as names
 from socmap.jobs.init.draft import Guess
 from socmap.jobs.init.layer_names import says, words
@@ -32,6 +31,7 @@ from socmap.jobs.init.rasters import (
     overlaps,
     repeats_heights,
 )
+from socmap.messages import some_of
 
 # Built land, snow and ice, and water, in WorldCover.
 _NOT_SOIL = (50, 70, 80)
@@ -153,14 +153,14 @@ def _place_raster(raster: RasterPreview, draft: dict[str, Any]) -> str | None:
     return None
 
 
+def _has_no_soil(label: str) -> bool:
+    with_soil = "|".join([names.HAS_SOIL, *names.LAND_USES.values()])
+    return says(label, names.NOT_SOIL) and not says(label, with_soil)
+
+
 def _without_soil(legend: Mapping[str, str]) -> Guess | None:
     """The codes of water, ice and built land."""
-    with_soil = "|".join([names.HAS_SOIL, *names.LAND_USES.values()])
-    found = {
-        code: label
-        for code, label in legend.items()
-        if says(label, names.NOT_SOIL) and not says(label, with_soil)
-    }
+    found = {code: name for code, name in legend.items() if code.isdecimal() and _has_no_soil(name)}
     if not 0 < len(found) < len(legend):
         return None
     return Guess(list(found), f"water, ice or built land, by the legend: {some_of(found.values())}")
@@ -198,9 +198,10 @@ def _place_polygons(layer: VectorPreview, draft: dict[str, Any]) -> bool:
         is_named = says(name, pattern) or (role == "soil" and has_soil_units and layer.features > 1)
         if is_named and draft[role] is None and layer.fields:
             column = field(f"{pattern}|{names.CLASSES}|{names.SOIL_UNIT_FIELDS}")
-            draft[role] = Guess(source | {"field": column}, "by its name or its fields")
-            if codes := _without_soil({label: label for label in layer.labels[column.value]}):
-                _excluded(draft).append(source | {"field": column.value, "codes": codes})
+            why = "by its name or its fields"
+            if barren := list(filter(_has_no_soil, layer.labels[column.value])):
+                why += f"; put its water, ice or built land ({some_of(barren)}) under grid.exclude"
+            draft[role] = Guess(source | {"field": column}, why)
             return True
     if says(name, names.EXCLUDED):
         _excluded(draft).append(source)

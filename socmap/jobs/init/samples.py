@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from socmap.io.survey.column_names import depths_in, layer_named, kind_of_carbon, rank
+from socmap.io.survey.column_names import depths_in, kind_of_carbon, layer_named, rank
 from socmap.io.survey.column_values import positive
 from socmap.io.survey.repeats import campaign_columns
 from socmap.io.tables.dates import days_of, year_of
@@ -77,12 +77,12 @@ def doubts_about(samples: Samples) -> list[Notice]:
 
 def _layers_named(found: Recognised) -> dict[str, Layer]:
     """The depths in the columns' names. SOC_10 and SOC_30 follow on one another."""
-    layers = {}
+    layers: dict[str, Layer] = {}
     for role in _OF_A_LAYER:
         names = found.candidates.get(role, [])
         named = {name: layer for name in names if (layer := layer_named(name, names))}
         lone = sorted((name for name in named if not depths_in(name)), key=lambda name: named[name])
-        steps = np.diff([found.numbers[name] for name in lone] or [[]], axis=0)
+        steps = np.diff(np.atleast_2d([found.numbers[name] for name in lone]), axis=0)
         # Stocks that never fall with depth are each summed from the surface.
         if not (role == "stock" and (steps < 0).sum() <= 0.02 * np.isfinite(steps).sum()):
             named |= {own: (named[above][1], named[own][1]) for above, own in pairwise(lone)}
@@ -90,7 +90,9 @@ def _layers_named(found: Recognised) -> dict[str, Layer]:
     return layers
 
 
-def _of_layer(candidates: dict[str, list[str]], named: dict[str, Layer], layer: Layer, layers: int) -> dict[str, list[str]]:
+def _of_layer(
+    candidates: dict[str, list[str]], named: dict[str, Layer], layer: Layer, layers: int
+) -> dict[str, list[str]]:
     fitting = (layer, None) if layers == 1 else (layer,)
     chosen = {
         role: [name for name in names if role not in _OF_A_LAYER or named.get(name) in fitting]
@@ -141,16 +143,24 @@ def _columns(
         density = positive(found.numbers.get(chosen.get("bulk_density", ""), lacking))
         if np.isnan(density[np.isfinite(found.numbers[chosen["soc"]])]).any():
             share = "some samples have" if np.isfinite(density).any() else "the table has"
-            keys["bulk_density_ptf"] = Guess("manrique_jones", f"{share} no bulk density; or adams", ("adams",))
+            keys["bulk_density_ptf"] = Guess(
+                "manrique_jones", f"{share} no bulk density; or adams", ("adams",)
+            )
     return keys | {"other_readings": _other_readings(keys)}
 
 
 def _other_readings(keys: dict[str, Any]) -> Guess | None:
     guesses = {
-        f"{section}.{key}": value for section in ("columns", "units") for key, value in keys[section].items()
+        f"{section}.{key}": value
+        for section in ("columns", "units")
+        for key, value in keys[section].items()
     }
     guesses["bulk_density_ptf"] = keys.get("bulk_density_ptf")
-    others = {key: list(one.others) for key, one in guesses.items() if isinstance(one, Guess) and one.others}
+    others = {
+        key: list(one.others)
+        for key, one in guesses.items()
+        if isinstance(one, Guess) and one.others
+    }
     why = "a run says what each would change; delete those that you have settled"
     return Guess(others, why) if others else None
 

@@ -40,7 +40,7 @@ def try_as_site(
     repeats = float(pd.DataFrame({"site": names, "depth": bottom}).duplicated().mean())
     splits_profiles = False
     if top is not None and np.isfinite(top).any():
-        is_deeper = top > max(np.nanmin(top), 0) + 0.02 * np.nanmax(top)
+        is_deeper = top > np.fmax(np.nanmin(top), 0) + 0.02 * np.nanmax(top)
         # Cores that all start at the surface make no profiles, however their depths differ.
         is_layered &= bool(is_deeper.mean() > 0.1)
         splits_profiles = bool(pd.Series(is_deeper).groupby(names).all().mean() > 0.3)

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from socmap.arrays import FloatArray
+from socmap.io.survey.candidates import stones_scale, usual_stones_basis
 from socmap.io.survey.column_names import kind_of_carbon
 from socmap.io.survey.column_values import DENSITY_UNITS, density_divisor, positive
-from socmap.io.survey.candidates import stones_scale, usual_stones_basis
 from socmap.io.survey.depths import are_usual_inches
 from socmap.io.units import Quantity
 from socmap.jobs.init.columns import Recognised
@@ -94,11 +94,13 @@ def _carbon_unit(
         elif times_usual < 0.04 and high < 0.6:
             unit = "fraction"
     other = prefix + ("percent" if unit == "g/kg" else "g/kg")
-    others = (other,) * is_open
+    others = (other,) if is_open else ()
     other += "" if is_matter else ", om_percent"
     why = f"the median is {np.nanmedian(values):.3g} and the largest {np.nanmax(values):.3g}"
     kind = "the name says organic matter; " if is_matter else ""
-    return Guess(prefix + unit, f"{kind}{why}; or {other}. Check this one: stocks scale with it", others)
+    return Guess(
+        prefix + unit, f"{kind}{why}; or {other}. Check this one: stocks scale with it", others
+    )
 
 
 def _stock_unit(values: FloatArray, found: Recognised, layer_cm: tuple[int, int] | None) -> Guess:
@@ -110,7 +112,11 @@ def _stock_unit(values: FloatArray, found: Recognised, layer_cm: tuple[int, int]
     # Soils hold about 15 kg/m³, which is 0.15 kg/m² or 1.5 t/ha in each cm.
     unit, other = ("t/ha", "kg/m2") if typical / thickness_cm > 0.47 else ("kg/m2", "t/ha")
     is_open = 0.2 < typical / thickness_cm < 1
-    return Guess(unit, f"the median is {typical:.3g}; or {other}. Check this one", (other,) * is_open)
+    return Guess(
+        unit,
+        f"the median is {typical:.3g}; or {other}. Check this one",
+        (other,) if is_open else (),
+    )
 
 
 def _stones_unit(stated: str | None, basis: str | None, values: FloatArray) -> Any:

@@ -15,7 +15,7 @@ from socmap.io.survey.layout.increments import increments, laid_over
 from socmap.io.survey.layout.long import long_layout, unfolded
 from socmap.io.survey.layout.row_units import in_one_unit, is_unit_column
 from socmap.io.survey.layout.wide import stacked
-from socmap.io.tables.joins import laid_beside
+from socmap.io.tables.joins import laid_beside, report_unmatched
 from socmap.io.tables.table import Table
 from socmap.io.units import FACTORS, is_name_with_unit
 from socmap.messages import some_of
@@ -40,8 +40,10 @@ def shaped_tables(source: SampleTable, extra_columns: Sequence[str], read: Reade
         unread = [name for name in expected if not any(one.has(name) for one in tables)]
         other = _read(link, source, [*expected, *link.by.values()], read)
         earlier = [tables[0], *tables[1 + bool(source.sites) :]]
-        by_depth = _joined_by_depth(earlier, other, link, source)
-        tables.append(by_depth or laid_beside(earlier, other, link.by, unread))
+        if not (beside := _joined_by_depth(earlier, other, link, source)):
+            beside = laid_beside(earlier, other, link.by, unread)
+            report_unmatched(earlier, other, link.by)
+        tables.append(beside)
     return tables
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from socmap.arrays import Array, FloatArray
 from socmap.exceptions import InputError
 from socmap.io.survey.column_values import numeric_columns, usable_names
-from socmap.io.tables.joins import row_keys
+from socmap.io.tables.joins import own_keys, row_keys
 from socmap.io.tables.table import Table, number_cells
 from socmap.notices import note
 
@@ -58,14 +58,13 @@ def laid_over(
     other_cm: tuple[FloatArray, FloatArray],
 ) -> Table | None:
     """As `laid_beside`, but by depth within each site that `by` matches. None if none overlaps."""
-    holders = [next((one for one in earlier if one.has(name)), earlier[0]) for name in by]
-    own_keys = row_keys([table.text(name) for table, name in zip(holders, by, strict=True)])
+    own = own_keys(earlier, by)
     keys = row_keys([other.text(name) for name in by.values()])
-    pairs = overlaps(layers_of(own_keys, *own_cm), layers_of(keys, *other_cm)[keys != ""])
+    pairs = overlaps(layers_of(own, *own_cm), layers_of(keys, *other_cm)[keys != ""])
     if pairs.empty:
         return None
     nearest = pairs.sort_values(["is_same", "share"], kind="stable").groupby("own")["other"].last()
-    found = nearest.reindex(range(len(own_keys)), fill_value=-1).to_numpy()
+    found = nearest.reindex(range(len(own)), fill_value=-1).to_numpy()
     cells = np.vstack([other.cells, np.full(len(other.columns), "", dtype=object)])[found]
     for name in numeric_columns(other, usable_names(other)):
         try:

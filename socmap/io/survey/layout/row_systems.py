@@ -46,7 +46,7 @@ def systems_in(name: str, labels: pd.Series, declared: pyproj.CRS | None) -> dic
 
         def make(zone: int) -> pyproj.CRS:
             moved = ProjectedCRS(
-                UTMConversion(zone, hemisphere), geodetic_crs=declared.geodetic_crs
+                UTMConversion(str(zone), hemisphere), geodetic_crs=declared.geodetic_crs
             )
             return declared if zone == own else moved
 

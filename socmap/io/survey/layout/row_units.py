@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from socmap.exceptions import InputError
 from socmap.io.survey.column_names import LIKELY, carbon_rank, rank
@@ -29,7 +28,7 @@ def is_unit_column(name: str) -> bool:
 def in_one_unit(table: Table, roles: Mapping[str, str], declared: Mapping[str, str]) -> Table:
     """`roles` gives the columns that are read, and `declared` their units in the configuration."""
     for name in filter(is_unit_column, usable_names(table)):
-        codes, written = pd.factorize(table.labels(name))
+        written = table.text(name).dropna().unique()
         units = [unit_named(text) for text in written]
         if not any(units):
             continue
