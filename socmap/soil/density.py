@@ -86,6 +86,16 @@ def usual_density(soc_pct: FloatArray) -> FloatArray:
     return np.minimum(manrique_jones(soc_pct), hossain(soc_pct))
 
 
+def are_richest_too_heavy(soc_pct: FloatArray, density_g_cm3: FloatArray) -> bool:
+    """Whether the richest tenth weighs twice what it should, which subsoils hide in a median."""
+    paired = (soc_pct > 0) & (density_g_cm3 > 0)
+    if paired.sum() < 20:
+        return False
+    soc, density = soc_pct[paired], density_g_cm3[paired]
+    richest = soc >= np.quantile(soc, 0.9)
+    return bool(np.median(density[richest] / manrique_jones(soc[richest])) > 2)
+
+
 def implied_soc_pct(cv_kg_m3: FloatArray, bulk_density_g_cm3: FloatArray) -> FloatArray:
     """The carbon content behind a carbon density, by Adams's function where density is unknown.
 

@@ -7,15 +7,12 @@ import pandas as pd
 
 from socmap.arrays import FloatArray
 from socmap.exceptions import InputError
-from socmap.io.survey.column_names import carbon_kind, carbon_rank
+from socmap.io.survey.column_names import carbon_kind
 from socmap.io.survey.columns import SampleColumns
 from socmap.io.survey.findings import Assumption, Findings
-from socmap.io.survey.layout.entry import long_key
-from socmap.io.survey.layout.long import long_layout
 from socmap.io.survey.units import advice, stated_unit
 from socmap.io.tables.joins import name_keys
 from socmap.io.units import FACTORS, name_words
-from socmap.messages import some_of
 from socmap.names import name_key
 from socmap.notices import caution, note, serious
 from socmap.soil.density import (
@@ -23,6 +20,7 @@ from socmap.soil.density import (
     MAX_SOC_PCT,
     ORGANIC_MATTER_PER_CARBON,
     ROCK_DENSITY_G_CM3,
+    are_richest_too_heavy,
     manrique_jones,
 )
 
@@ -30,20 +28,6 @@ _PERCENT_PER = FACTORS["content"]
 _NO_CONTENT = frozenset(["stock", "sd", "se", "error", "rmse", "cv"])
 _CALCAREOUS_PH = 7.2
 _RICH_TOPSOIL_PCT = 5
-
-
-def refuse_mixed_results(columns: SampleColumns) -> None:
-    """The column of results of a long table holds carbon only in some of its rows."""
-    column = columns.require(columns.carbon_role())
-    table = columns.table_of(column)
-    layout = None if carbon_rank(column) else long_layout(table, table.header(column))
-    if layout and layout.name in columns.open_names():
-        names = table.text(layout.name).dropna().unique()
-        raise InputError(
-            f"{table.path}: column {column} mixes what column {layout.name} tells apart "
-            f"({some_of(names)}). Set `{long_key(layout)}` and `columns.soc: "
-            f"{max(names, key=carbon_rank)}`, or keep one with `where`."
-        )
 
 
 def read_soc_pct(columns: SampleColumns, findings: Findings) -> tuple[FloatArray, FloatArray]:
@@ -192,6 +176,7 @@ def _carbon_fault(
         return "impossible"
     if (paired := density > 0).any():
         is_rich = np.median(density[paired] / manrique_jones(soc_pct[paired])) > 1.35
+        is_rich |= are_richest_too_heavy(soc_pct, density)
     else:
         subsoil = (top_m >= 0.3) & (top_m < 1)
         is_rich = np.median(soc_pct) > 12 or (subsoil.any() and np.median(soc_pct[subsoil]) > 2)

@@ -137,6 +137,7 @@ TERMS = {
         r"soil(type|class|form|group|unit|series|order)?|tipodes(ue|o)lo|classedesolo|typedesol"
         r"|bodentyp",
         r"wrb|rsg|taxon\w*|tax[a-z]{3,5}|sibcs",
+        r"colou?r|texture|moisture|water|ph|depth|temp\w*|mass|weight|sample|respiration",
     ),
     "horizon": Terms(
         r"horizon(te?)?(name|bezeichnung|symbol)?|hzname|hzdesg|hzdusd|hzndesgn|designation",
@@ -151,6 +152,7 @@ TERMS = {
     ),
     "other": Terms(
         r"n|tn|nt|nto|ntot|nitro\w+|azote|stickstoff|cn|ph\w*|p|k|ca|na|al|fe|zn|cu|cec|cic|ctc|kak"
+        r"|(mg|ca|mn|ti|si|fe|al)o|fe[dpt]|p[io]"
         r"|ec|tic|caco|clay|silt|sand|\w{3}ppt|arcilla|argila|argile|ton|limo|limon|silte|schluff"
         r"|arena|areia|sable|water|moisture|[hu]+midade?|elev\w*|alt\w*|hohe|slope|twi|ndvi|dist\w*"
     ),
@@ -217,6 +219,8 @@ def rank(name: str, role: str) -> int:
     """
     terms, words = TERMS[role], _words(without_unit(name))
     if is_ruled_out(name, role):
+        return 0
+    if role == "soc" and re.search("CO ?[23]", name):
         return 0
     if _ELEMENTS.fullmatch(name) and not re.search(r"%|g/kg", name):
         return 0

@@ -12,7 +12,7 @@ from socmap.arrays import Array, BoolArray, FloatArray, IntArray
 from socmap.config.samples import SampleTable
 from socmap.exceptions import InputError
 from socmap.io.survey.column_values import usable_names
-from socmap.io.survey.layout.entry import Reader, names_of, shaped_tables
+from socmap.io.survey.layout.entry import Reader, names_of, shaped_tables, with_one_unit
 from socmap.io.tables.dates import days_of, year_of
 from socmap.io.tables.joins import name_keys
 from socmap.io.tables.read import read_table
@@ -40,6 +40,7 @@ class SampleColumns:
         self.unfiltered: list[str] = []
         """Sites that `where` leaves out only because nothing gives their value."""
         self._filter()
+        self.tables[0] = with_one_unit(self.tables[0], source)
         self._positions: list[IntArray] = [np.arange(len(self.tables[0]))]
         self._repeats: tuple[IntArray, IntArray] = (np.empty(0, int), np.empty(0, int))
         if source.sites:
@@ -92,7 +93,9 @@ class SampleColumns:
 
     def open_names(self) -> list[str]:
         """The columns of all the tables, but for those under `ignore`."""
-        names = dict.fromkeys(name for table in self.tables for name in usable_names(table))
+        names = [
+            n for table in self.tables for n in usable_names(table) if self.table_of(n) is table
+        ]
         ignored = self.source.ignore
         return [name for name in names if not any(self.is_same(name, one) for one in ignored)]
 

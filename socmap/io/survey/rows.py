@@ -15,7 +15,6 @@ from socmap.io.survey.carbon import (
     check_carbon_scale,
     read_soc_pct,
     read_stock_as_density,
-    refuse_mixed_results,
     warn_of_total_carbon,
 )
 from socmap.io.survey.columns import SampleColumns
@@ -250,7 +249,6 @@ def _site_names(columns: SampleColumns, rows: pd.DataFrame) -> Array:
 def _add_measurements(rows: pd.DataFrame, columns: SampleColumns, findings: Findings) -> None:
     is_stock = columns.carbon_role() == "stock"
     columns.require(columns.carbon_role(), ", or `columns.stock` to a ready-made stock")
-    refuse_mixed_results(columns)
     top_m, bottom_m = read_depths_m(columns, rows["site"], findings)
     rows["top_m"], rows["bottom_m"], rows["goes_on"] = top_m, bottom_m, is_open_ended(columns)
     thickness_m = np.where(bottom_m > top_m, bottom_m - top_m, np.nan)

@@ -227,7 +227,9 @@ class _Search:
         free = [name for name in self.free() if np.isfinite(positive(self.numbers[name])).any()]
         contents = [name for name in free if may_be_content(self.table, name)]
         self.settle_by("soc", {name: self._as_named_carbon(name, depth) for name in contents})
-        if not self.found.column("soc"):
+        if (carbon := self.found.column("soc")) and carbon_rank(carbon) == LIKELY:
+            self.found.by_values.add("soc")
+        if not carbon:
             in_stock_units = [n for n in free if rank(n, "soc") and is_in(self.table, n, "stock")]
             self.settle("stock", [*self.named("stock", SURE), *in_stock_units])
         if not {"soc", "stock"} & set(self.found.candidates):
@@ -277,18 +279,33 @@ class _Search:
         top, bottom = found.top, found.depth
         is_layered = "thickness" in found.candidates
         is_layered |= bottom is not None and len(np.unique(bottom)) > 1
-        for name in filter(self._holds_classes, self.free(None)):
+        # A column such as `soil` may name the profiles and not their class.
+        classes = [name for name in found.candidates.get("soil", [])[:1] if places is None]
+        for name in filter(self._holds_classes, [*self.free(None), *classes]):
             named = rank(name, "site")
             if not named and (name in self.numbers or not is_layered or is_ruled_out(name, "site")):
                 continue
             names = pd.factorize(self.table.text(name))[0]
             trial = try_as_site(names, places, top, bottom, is_layered)
             # With no column that passes, the positions tell the sites apart, or the user must.
-            if trial.passes and (named or not (trial.splits_profiles or trial.repeats > 0.1)):
+            if trial.passes and (
+                named or not (trial.splits_profiles or trial.is_tangled or trial.repeats > 0.1)
+            ):
                 faults = trial.splits_profiles, trial.joins_profiles
-                order[name] = (*faults, -min(named, SURE), round(trial.repeats, 2), -named)
+                order[name] = (
+                    name in classes,
+                    *faults,
+                    -min(named, SURE),
+                    round(trial.repeats, 2),
+                    -named,
+                )
         if ordered := sorted(order, key=lambda name: order[name]):
             self.settle("site", ordered, not rank(ordered[0], "site"))
+            found.candidates = {
+                role: names
+                for role, names in found.candidates.items()
+                if role == "site" or names[0] != ordered[0]
+            }
 
 
 def _is_no_depth(name: str) -> bool:

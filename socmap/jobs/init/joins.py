@@ -8,7 +8,7 @@ import pandas as pd
 
 from socmap.exceptions import InputError
 from socmap.io.survey.column_names import LIKELY, carbon_rank, depths_in, rank
-from socmap.io.survey.column_values import usable_names
+from socmap.io.survey.column_values import numeric_columns, usable_names
 from socmap.io.survey.layout.increments import increments, laid_over
 from socmap.io.tables.joins import laid_beside, row_keys
 from socmap.io.tables.table import Table, header_key
@@ -141,9 +141,7 @@ def _joined(
         points=places.points,
         crs=places.crs,
     )
-    rows = pd.Index(other.table.rows).get_indexer(beside.rows)
-    numbers = {n: np.append(other.numbers[n], np.nan)[rows] for n in new if n in other.numbers}
-    numbers = {name: values for name, values in numbers.items() if np.isfinite(values).any()}
+    numbers = numeric_columns(beside, [name for name in new if name in other.numbers])
     return recognise_columns(whole, left.sheet, left.numbers | numbers)
 
 

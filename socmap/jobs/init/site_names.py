@@ -12,8 +12,6 @@ _METRES_PER_DEGREE = 111_195
 
 
 class SiteTrial(NamedTuple):
-    """Smaller is better, so that trials sort from the likeliest column."""
-
     is_often_empty: bool
     is_scattered: bool
     """Its names stand for several places, as a farm's does."""
@@ -21,12 +19,17 @@ class SiteTrial(NamedTuple):
     """Its names do not repeat down the profile."""
     splits_profiles: bool
     joins_profiles: bool
+    is_tangled: bool
+    """Most layers of a name overlap another."""
     repeats: float
     """The share of rows with the name and the depth of an earlier one."""
 
     @property
     def passes(self) -> bool:
-        return not (self.is_often_empty or self.is_scattered or self.names_samples)
+        names_horizons = self.splits_profiles and (self.joins_profiles or self.is_tangled)
+        return not (
+            self.is_often_empty or self.is_scattered or self.names_samples or names_horizons
+        )
 
 
 def try_as_site(
@@ -38,13 +41,18 @@ def try_as_site(
 ) -> SiteTrial:
     """`names` numbers each row's name, with -1 for none. `places` has x and y as written."""
     repeats = float(pd.DataFrame({"site": names, "depth": bottom}).duplicated().mean())
-    splits_profiles = False
+    splits_profiles = is_tangled = False
     if top is not None and np.isfinite(top).any():
         is_deeper = top > np.fmax(np.nanmin(top), 0) + 0.02 * np.nanmax(top)
         # Cores that all start at the surface make no profiles, however their depths differ.
         is_layered &= bool(is_deeper.mean() > 0.1)
         splits_profiles = bool(pd.Series(is_deeper).groupby(names).all().mean() > 0.3)
+    if top is not None and bottom is not None:
+        layers = pd.DataFrame({"site": names, "top": top, "bottom": bottom}).drop_duplicates()
+        layers = layers.sort_values(["site", "top", "bottom"])
+        is_tangled = bool((layers["top"] < layers.groupby("site")["bottom"].shift()).mean() > 0.5)
     return SiteTrial(
+        is_tangled=is_tangled,
         is_often_empty=bool(np.mean(names < 0) > 0.2),
         is_scattered=places is not None and _scattered_share(names, places) > 0.3,
         names_samples=is_layered and bool(names.max() + 1 > 0.9 * len(names)),

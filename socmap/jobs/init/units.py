@@ -12,7 +12,7 @@ from socmap.io.survey.depths import are_usual_inches
 from socmap.io.units import Quantity
 from socmap.jobs.init.columns import Recognised
 from socmap.jobs.init.draft import Guess
-from socmap.soil.density import ORGANIC_MATTER_PER_CARBON, manrique_jones
+from socmap.soil.density import ORGANIC_MATTER_PER_CARBON, are_richest_too_heavy, manrique_jones
 
 _CM_PER = {"cm": 1.0, "m": 100.0, "mm": 0.1, "dm": 10.0, "in": 2.54, "ft": 30.48}
 
@@ -87,6 +87,7 @@ def _carbon_unit(
         heavier = np.nanmedian(excess)
         is_per_mille = heavier > 1.35 or (heavier > 1.2 and is_per_mille)
         is_open &= 1.1 < heavier < 1.5
+        is_per_mille |= are_richest_too_heavy(carbon, density)
     unit = "g/kg" if is_per_mille or high > 60 else "percent"
     if not is_matter:
         if times_usual > 60 and (high > 600 or np.nanmedian(density) > 0.9):

@@ -11,7 +11,8 @@ LAB_RMSE = 0.68
 
 
 def density_of(soc, bulk_density, stones):
-    return 10 * soc * bulk_density * (1 - stones * bulk_density / 2.65)
+    """The carbon in a gram of soil, over the volume of its earth and its stones."""
+    return 10 * soc * (1 - stones) / ((1 - stones) / bulk_density + stones / 2.65)
 
 
 @pytest.fixture

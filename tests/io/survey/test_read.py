@@ -49,8 +49,8 @@ def test_row_order_and_spelling_do_not_matter(tmp_path):
     ("row", "units", "cv"),
     [
         ("0,5,6,1.1,0", {}, 66),
-        ("0,5,6,1.1,0.2", {}, 60.520755),
-        ("0,5,6,1.1,20", {"stones": "mass_percent"}, 60.520755),
+        ("0,5,6,1.1,0.2", {}, 59.794872),
+        ("0,5,6,1.1,20", {"stones": "mass_percent"}, 59.794872),
         ("0,5,6,1.1,0.2", {"stones": "volume_fraction"}, 52.8),
         ("0,5,6,1.1,20", {"stones": "volume_percent"}, 52.8),
         ("0,0.05,60,1100,0", {"depth": "m", "soc": "g/kg", "bulk_density": "kg/m3"}, 66),

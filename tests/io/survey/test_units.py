@@ -93,7 +93,7 @@ def test_any_units_give_the_same_stocks_or_name_the_clash(tmp_path):
                 survey_of(tmp_path, text, **settings)
             refused += 1
         else:
-            survey = survey_of(tmp_path, text, **settings)
+            survey = survey_of(tmp_path, text, density_of="published", **settings)
             stocks = measured_stock(survey.horizons, survey.sites, 0, 0.6)
             np.testing.assert_allclose(stocks, STOCKS.sum(axis=1), 1e-4, err_msg=text)
             assert [notice.code for notice in survey.warnings] == ["borrowed_spread"], text

@@ -9,7 +9,7 @@ import pandas as pd
 from socmap.arrays import FloatArray
 from socmap.config.samples import Join, Long, SampleTable
 from socmap.exceptions import InputError
-from socmap.io.survey.column_names import SURE, rank
+from socmap.io.survey.column_names import SURE, carbon_rank, rank
 from socmap.io.survey.column_values import numeric_columns, range_ends, usable_names
 from socmap.io.survey.layout.increments import increments, laid_over
 from socmap.io.survey.layout.long import long_layout, unfolded
@@ -19,7 +19,7 @@ from socmap.io.tables.joins import laid_beside, report_unmatched
 from socmap.io.tables.table import Table
 from socmap.io.units import FACTORS, is_name_with_unit
 from socmap.messages import some_of
-from socmap.notices import note
+from socmap.notices import caution, note
 
 Reader = Callable[..., Table]
 """`read_table`, or something that is called like it."""
@@ -27,24 +27,41 @@ _DEPTHS = ("top", "bottom", "depth", "thickness")
 
 
 def shaped_tables(source: SampleTable, extra_columns: Sequence[str], read: Reader) -> list[Table]:
-    """The samples, any table of sites, and each joined table row for row with the samples."""
+    """The samples, any table of sites, and each joined table row for row with the samples.
+
+    The samples still need `with_one_unit`, after `where` has taken out the unwanted rows.
+    """
     expected = [name for role, named in source.columns for name in names_of(named) or [role]]
     expected += [*source.where, *extra_columns]
     tables = [_read(source, source, expected, read)]
     if source.sites:
-        tables.append(_with_units(read(source.sites, expected=expected), source))
+        tables.append(with_one_unit(read(source.sites, expected=expected), source))
     for table in tables:
         if not len(table):
             raise InputError(f"{table.path}: there are no rows below the header.")
     for link in source.join:
         unread = [name for name in expected if not any(one.has(name) for one in tables)]
-        other = _read(link, source, [*expected, *link.by.values()], read)
+        other = with_one_unit(_read(link, source, [*expected, *link.by.values()], read), source)
         earlier = [tables[0], *tables[1 + bool(source.sites) :]]
         if not (beside := _joined_by_depth(earlier, other, link, source)):
             beside = laid_beside(earlier, other, link.by, unread)
             report_unmatched(earlier, other, link.by)
+        _report_namesakes(tables, other, link, source)
         tables.append(beside)
     return tables
+
+
+def _report_namesakes(
+    earlier: Sequence[Table], other: Table, link: Join, source: SampleTable
+) -> None:
+    """Of two columns with one name, that of the earlier table is read."""
+    for role, name in _roles(other, source).items():
+        is_measured = role in ("soc", "stock", "bulk_density", "stones")
+        if is_measured and name not in link.by.values() and any(one.has(name) for one in earlier):
+            problem = (
+                f"{other.path.name}: column {name} is not used, as an earlier table has that name."
+            )
+            other.warn(caution("column_hidden", problem, "To use it, `rename` it under `join`."))
 
 
 def names_of(named: str | Sequence[str] | None) -> list[str]:
@@ -68,7 +85,7 @@ def _read(
         table = unfolded(table, layout, [name for name in keys if name != layout.name])
     if not (set(roles) & set(_DEPTHS) or (source.depth and entry is source)):
         table = stacked(table, expected)
-    return _with_units(table, source)
+    return table
 
 
 def renamed(table: Table, names: Mapping[str, str]) -> Table:
@@ -87,11 +104,11 @@ def _layout_seen(table: Table, roles: Mapping[str, str]) -> Long | None:
         f"{table.path.name} has a row for each analysis, so each {layout.name} "
         f"({some_of(table.text(layout.name).dropna().unique())}) was made a column."
     )
-    table.warn(note("long_table", problem, f"To say so, set `{long_key(layout)}`."))
+    table.warn(note("long_table", problem, f"To say so, set `{_long_key(layout)}`."))
     return layout
 
 
-def long_key(layout: Long) -> str:
+def _long_key(layout: Long) -> str:
     keys = ", ".join(f"{key}: {name}" for key, name in layout if name)
     return f"long: {{{keys}}}"
 
@@ -110,7 +127,24 @@ def _roles(table: Table, source: SampleTable) -> dict[str, str]:
     return found
 
 
-def _with_units(table: Table, source: SampleTable) -> Table:
+def _refuse_mixed_results(table: Table, source: SampleTable) -> None:
+    """The column of results of a long table holds carbon only in some of its rows."""
+    column = source.columns.soc or source.columns.stock
+    if not (column and table.has(column)) or carbon_rank(column):
+        return
+    layout = long_layout(table, table.header(column))
+    if layout and layout.name not in (*source.ignore, *source.where):
+        names = table.text(layout.name).dropna().unique()
+        raise InputError(
+            f"{table.path}: column {column} mixes what column {layout.name} tells apart "
+            f"({some_of(names)}). Set `{_long_key(layout)}` and `columns.soc: "
+            f"{max(names, key=carbon_rank)}`, or keep one with `where`."
+        )
+
+
+def with_one_unit(table: Table, source: SampleTable) -> Table:
+    """With one analyte and one unit in each column that is read."""
+    _refuse_mixed_results(table, source)
     ignored = {table.header(name) for name in source.ignore if table.has(name)}
     if hidden := set(filter(is_unit_column, ignored)):
         table = renamed(table, dict.fromkeys(hidden, ""))
