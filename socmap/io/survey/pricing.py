@@ -140,7 +140,8 @@ class _SomeSites:
         if whole not in self._cut:
             self._cut[whole] = whole
             if not self.are_all and (site := next(filter(whole.has, self._site_columns), None)):
-                keys = pd.Index(name_keys(whole.text(site)), dtype=object)
-                self._cut[whole] = whole.select(keys.isin(self._kept))
+                codes, names = pd.factorize(whole.text(site).fillna(""))
+                keys = pd.Index(name_keys(pd.Series(names)), dtype=object)
+                self._cut[whole] = whole.select(keys.isin(self._kept)[codes])
         table = self._cut[whole]
         return replace(table, warnings=[], units=dict(table.units))

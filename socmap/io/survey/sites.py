@@ -98,6 +98,12 @@ def _usual_spelling(groups: IntArray, texts: pd.Series) -> Array:
     """For groups 0, 1, ..., the most frequent text; ties go to the first in the alphabet."""
     codes, distinct = pd.factorize(texts)
     tidy = np.array([" ".join(text.split()) for text in distinct], dtype=object)
+    known = codes >= 0
+    any_one = np.full(groups.max(initial=-1) + 1, -1)
+    any_one[groups[known]] = codes[known]
+    # Nearly every survey spells each name one way, and then nothing has to be counted.
+    if (any_one >= 0).all() and (any_one[groups[known]] == codes[known]).all():
+        return np.asarray(tidy[any_one])
     spellings = np.array(sorted(dict.fromkeys(tidy)), dtype=object)
     rank = pd.Index(spellings, dtype=object).get_indexer(pd.Index(tidy, dtype=object))
     pairs = pd.DataFrame({"group": groups[codes >= 0], "text": rank[codes[codes >= 0]]})

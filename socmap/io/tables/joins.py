@@ -19,7 +19,12 @@ _BETWEEN = "\x1f"
 def name_keys(names: pd.Series) -> Array:
     """The key of each name, and '' for a missing one."""
     codes, distinct = pd.factorize(names)
-    return np.array([*map(name_key, distinct), ""], dtype=object)[codes]
+    # Most names are like P17, and need only their case folded.
+    keys = [
+        text.lower() if text.isascii() and text.isalnum() and not text.isdigit() else name_key(text)
+        for text in map(str, distinct.tolist())
+    ]
+    return np.array([*keys, ""], dtype=object)[codes]
 
 
 def row_keys(columns: Sequence[pd.Series]) -> Array:

@@ -117,6 +117,10 @@ def _joined(
     left: Recognised, other: Recognised, by: dict[str, str], positions_only: bool
 ) -> Recognised | None:
     new = [name for name in usable_names(other.table) if not left.table.has(name)]
+    if left.has_depths:
+        new = [
+            n for n in new if n not in map(other.column, ("top", "bottom", "depth", "thickness"))
+        ]
     if positions_only:
         new = [name for name in new if name in (other.column("x"), other.column("y"))]
     elif left.has_depths and len(by) == 1 and not other.has_depths and _is_per_site(left, by):
