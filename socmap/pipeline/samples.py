@@ -9,7 +9,7 @@ import pandas as pd
 
 from socmap.config import Config
 from socmap.config.samples import SampleTable
-from socmap.engine.cache import Draft
+from socmap.engine.cache import Draft, Entry
 from socmap.engine.workspace import Workspace
 from socmap.exceptions import InputError
 from socmap.io.survey.findings import Findings
@@ -69,13 +69,20 @@ def run_samples(workspace: Workspace, config: Config) -> Measurements:
     expected = expected_columns(config, config.samples, config.maps_stocks)
     tables = cache(partial(SurveyTables, config.samples, expected, has_carbon=config.maps_stocks))
 
-    def build(draft: Draft) -> None:
-        save_survey(survey_of(tables(), config.surface.depth, yardstick), draft.folder)
+    def cached(yardstick: Yardstick) -> Entry:
+        def build(draft: Draft) -> None:
+            save_survey(survey_of(tables(), config.surface.depth, yardstick), draft.folder)
 
-    yardstick = Yardstick(config.stock.intervals[0], config.depth.measured_by)
-    inputs = [config.samples, expected, config.maps_stocks, config.surface.depth, yardstick]
-    entry = workspace.cache.entry("samples", inputs, build)
-    measured = read_measurements(config, load_survey(entry.folder), tables)
+        inputs = [config.samples, expected, config.maps_stocks, config.surface.depth, yardstick]
+        return workspace.cache.entry("samples", inputs, build)
+
+    entry = cached(Yardstick())
+    survey = load_survey(entry.folder)
+    # Only a survey with assumptions depends on which stock comes first.
+    if survey.assumptions:
+        entry = cached(Yardstick(config.stock.intervals[0], config.depth.measured_by))
+        survey = load_survey(entry.folder)
+    measured = read_measurements(config, survey, tables)
     for layer in measured.properties:
         _refuse_unmappable(config, layer)
 

@@ -88,7 +88,9 @@ def _warn_of_estimates(
             if mineral["tested_on"].any()
             else "Measure density at some sites.",
         )
-        if source.bulk_density_ptf:
+        # Scaled to agree with most of the samples, either function gives the same stocks.
+        is_settled = mineral["tested_on"].all() and len(mineral) < samples / 2
+        if source.bulk_density_ptf or is_settled:
             findings.warn(notice)
         else:
             key = "bulk_density_ptf"

@@ -29,7 +29,7 @@ _MOST_PRICED = 24
 class Yardstick:
     """The stock whose mean an effect is a share of."""
 
-    depth_cm: tuple[float, float] = (0, 30)
+    depth_cm: tuple[float, float] = (0.0, 30.0)
     method: Literal["horizons", "spline"] = "horizons"
 
     def mean(self, survey: Survey) -> float:

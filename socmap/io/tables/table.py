@@ -197,7 +197,9 @@ class Table:
     def labels(self, name: str) -> pd.Series:
         """Names, None where marked missing. `NA` is missing if it is so among the numbers."""
         codes, names = pd.factorize(self.cells[:, self._position(name)])
-        missing = np.array([plain(one) in MISSING_MARKS for one in names], dtype=bool)
+        # Most names are like P17, and have nothing to be made plain but their case.
+        folded = (one.lower() if one.isascii() and one.isalnum() else plain(one) for one in names)
+        missing = np.array([one in MISSING_MARKS for one in folded], dtype=bool)
         if (is_na := names == "NA").any():
             missing |= is_na & self._writes_na_for_missing
             meaning = (
