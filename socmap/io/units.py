@@ -58,6 +58,9 @@ _SPELLINGS = {
     "kg": "kg",
     "degrees": "° deg degree degrees dd",
     "m2": "m2",
+    "ha": "ha hectare hectares hektar hectareas",
+    "km2": "km2",
+    "acres": "acre acres",
 }
 _UNIT_OF = {one: unit for unit, spellings in _SPELLINGS.items() for one in spellings.split()}
 _PER_METRE = ("1/m", "m-1", "/m")
@@ -65,7 +68,7 @@ _BASIS_WORDS: dict[Basis, re.Pattern[str]] = {
     "volume": re.compile(r"\w*vol|volum\w*|cfvo|vv|m3m3|cm3cm3|cm3dm3"),
     "mass": re.compile(
         r"wt|wgt|ww|weight|mass|masse|massen|massa|masa|peso|poids|gew|gewicht\w*|gravim\w*"
-        r"|gg|gkg|kgkg|g100g"
+        r"|gg|gkg|kgkg|g100g|wpg2|cfgr"
     ),
 }
 # What is measured, as in "t C/ha" or "g/kg dry soil", is no part of the unit.

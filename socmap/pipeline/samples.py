@@ -10,10 +10,11 @@ import pandas as pd
 
 from socmap.config import Config
 from socmap.config.samples import SampleTable
-from socmap.engine.cache import Draft
+from socmap.engine.cache import Draft, Entry
 from socmap.engine.workspace import RunRecord, Workspace
 from socmap.exceptions import InputError
 from socmap.io.survey.findings import Findings
+from socmap.io.survey.pricing import Yardstick
 from socmap.io.survey.properties import PropertyLayer, read_layers
 from socmap.io.survey.read import survey_of
 from socmap.io.survey.repeats import name_twins
@@ -69,12 +70,20 @@ def run_samples(workspace: Workspace, config: Config) -> Measurements:
     expected = expected_columns(config, config.samples, config.maps_stocks)
     tables = cache(partial(SurveyTables, config.samples, expected, has_carbon=config.maps_stocks))
 
-    def build(draft: Draft) -> None:
-        save_survey(survey_of(tables(), config.surface.depth), draft.folder)
+    def cached(yardstick: Yardstick) -> Entry:
+        def build(draft: Draft) -> None:
+            save_survey(survey_of(tables(), config.surface.depth, yardstick), draft.folder)
 
-    inputs = [config.samples, expected, config.maps_stocks, config.surface.depth]
-    entry = workspace.cache.entry("samples", inputs, build)
-    measured = read_measurements(config, load_survey(entry.folder), tables)
+        inputs = [config.samples, expected, config.maps_stocks, config.surface.depth, yardstick]
+        return workspace.cache.entry("samples", inputs, build)
+
+    entry = cached(Yardstick())
+    survey = load_survey(entry.folder)
+    # Only a survey with assumptions depends on which stock comes first.
+    if survey.assumptions:
+        entry = cached(Yardstick(config.stock.intervals[0], config.depth.measured_by))
+        survey = load_survey(entry.folder)
+    measured = read_measurements(config, survey, tables)
     for layer in measured.properties:
         _refuse_unmappable(config, layer)
     record_measurements(workspace.results, config, measured, entry.path)
@@ -86,7 +95,11 @@ def record_measurements(
 ) -> None:
     """`stored` gives the path of each of the survey's files."""
     survey, found = measured.survey, measured.findings
-    results.warnings += survey.warnings + found.warnings()
+    # The carbon's warning of an assumption has its effect too.
+    priced = {one["why"] for one in survey.assumptions}
+    results.warnings += survey.warnings
+    results.warnings += [one for one in found.warnings() if one.problem not in priced]
+    results.summary["assumptions"] = survey.assumptions
     results.dropped += survey.dropped
     results.dropped += [one for one in found.dropped if one not in survey.dropped]
     results.summary["sites_crs"] = survey.crs

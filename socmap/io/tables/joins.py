@@ -11,21 +11,34 @@ from socmap.exceptions import InputError
 from socmap.io.tables.table import Table
 from socmap.messages import counted, some_of
 from socmap.names import name_key
-from socmap.notices import caution
+from socmap.notices import caution, note
 
 _BETWEEN = "\x1f"
 
 
+def name_keys(names: pd.Series) -> Array:
+    """The key of each name, and '' for a missing one."""
+    codes, distinct = pd.factorize(names)
+    # Most names are like P17, and need only their case folded.
+    keys = [
+        text.lower() if text.isascii() and text.isalnum() and not text.isdigit() else name_key(text)
+        for text in map(str, distinct.tolist())
+    ]
+    return np.array([*keys, ""], dtype=object)[codes]
+
+
 def row_keys(columns: Sequence[pd.Series]) -> Array:
     """One text for each row, which matches as names do. It is '' where a part is missing."""
-    parts = []
-    for column in columns:
-        codes, distinct = pd.factorize(column)
-        parts.append(np.array([*map(name_key, distinct), ""], dtype=object)[codes])
+    parts = [name_keys(column) for column in columns]
     keys = parts[0]
     for part in parts[1:]:
         keys = np.where((keys == "") | (part == ""), "", keys + _BETWEEN + part)
     return keys
+
+
+def own_keys(earlier: Sequence[Table], by: Mapping[str, str]) -> Array:
+    holders = [next((one for one in earlier if one.has(name)), earlier[0]) for name in by]
+    return row_keys([table.text(name) for table, name in zip(holders, by, strict=True)])
 
 
 def laid_beside(
@@ -36,8 +49,7 @@ def laid_beside(
     `by` pairs a column of an earlier table with one of `other`. Where two rows of `other` match
     and differ, the cells that differ are empty; that is reported for the `used` columns.
     """
-    holders = [next((one for one in earlier if one.has(name)), earlier[0]) for name in by]
-    own = row_keys([table.text(name) for table, name in zip(holders, by, strict=True)])
+    own = own_keys(earlier, by)
     codes, keys = pd.factorize(row_keys([other.text(name) for name in by.values()]))
     first = np.unique(codes, return_index=True)[1]
     found = np.where(own == "", -1, pd.Index(keys, dtype=object).get_indexer(own))
@@ -88,3 +100,16 @@ def _report_repeats(
             "Keep one row of each, or add a column to `join.by`.",
         )
     )
+
+
+def report_unmatched(earlier: Sequence[Table], other: Table, by: Mapping[str, str]) -> None:
+    keys = pd.Index(row_keys([other.text(name) for name in by.values()]), dtype=object)
+    is_matched = keys.isin(own_keys(earlier, by))
+    if is_matched.all():
+        return
+    names = other.text(next(iter(by.values())))[~is_matched].dropna().unique()
+    problem = (
+        f"{other.path.name}: {counted(int((~is_matched).sum()), 'row')} with no partner in "
+        f"{earlier[0].path.name}, not used ({some_of(names)})."
+    )
+    other.warn(note("join_unmatched", problem, "If they belong to the survey, check `join.by`."))

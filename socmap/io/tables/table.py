@@ -104,6 +104,12 @@ def is_number(text: str) -> bool:
     return number is not None and not math.isnan(number.with_point)
 
 
+def number_cells(values: FloatArray) -> Array:
+    """Numbers as cells with no decimal mark, so that they suit a table with either."""
+    codes, distinct = pd.factorize(values)
+    return np.array([*(f"{value * 1e9:.0f}e-9" for value in distinct), ""], dtype=object)[codes]
+
+
 def header_key(name: str) -> str:
     """Column names match whatever their case, spaces and underscores."""
     return re.sub("[ _]", "", plain(name)).lstrip("#")
@@ -145,6 +151,18 @@ class Table:
         points = None if self.points is None else self.points[keep]
         return replace(self, cells=self.cells[keep], rows=self.rows[keep], points=points)
 
+    def rebuilt(self, columns: list[str], cells: Array, origin: IntArray) -> "Table":
+        """In another layout, whose rows come from the rows at `origin`."""
+        units = {self.columns[position]: unit for position, unit in self.units.items()}
+        return replace(
+            self,
+            columns=columns,
+            cells=cells,
+            rows=self.rows[origin],
+            points=None if self.points is None else self.points[origin],
+            units={position: units[name] for position, name in enumerate(columns) if name in units},
+        )
+
     def unit(self, name: str, quantity: Quantity | None = None) -> str | None:
         """The unit that the file itself gives a column, if any.
 
@@ -179,7 +197,9 @@ class Table:
     def labels(self, name: str) -> pd.Series:
         """Names, None where marked missing. `NA` is missing if it is so among the numbers."""
         codes, names = pd.factorize(self.cells[:, self._position(name)])
-        missing = np.array([plain(one) in MISSING_MARKS for one in names], dtype=bool)
+        # Most names are like P17, and have nothing to be made plain but their case.
+        folded = (one.lower() if one.isascii() and one.isalnum() else plain(one) for one in names)
+        missing = np.array([one in MISSING_MARKS for one in folded], dtype=bool)
         if (is_na := names == "NA").any():
             missing |= is_na & self._writes_na_for_missing
             meaning = (
@@ -200,7 +220,9 @@ class Table:
         """A column as numbers, NaN where missing. `<0.1` counts as half the limit."""
         cells = self.cells[:, self._position(name)]
         values = None
-        if "," not in self._decimal_marks and "_" not in "".join(cells.tolist()):
+        joined = "".join(cells.tolist())
+        is_plain = self._decimal_marks == {"."} or not (self._decimal_marks or "." in joined)
+        if is_plain and "_" not in joined:
             with suppress(ValueError):
                 values = cells.astype(float)
         if values is None or np.isinf(values).any():
@@ -234,12 +256,15 @@ class Table:
             self.units[self._position(name)] = units.popitem()[1]
 
         marks = {number.mark for number in parsed if number.mark}
+        # Beside 950, and with no decimal anywhere in the table, 1.730 is no likelier to be 1.73.
+        has_hundreds = any(not one.ambiguous and 100 <= one.with_point < 1000 for one in parsed)
+        usual = set() if has_hundreds else {"."}
         for index, number in enumerate(parsed):
             if not number.ambiguous:
                 continue
             # 1.234 and 1,234 are decimals only where nothing speaks for the other mark.
             own = "." if "." in texts[index] else ","
-            seen = marks or self._decimal_marks or {"."}
+            seen = marks or self._decimal_marks or usual
             if own not in seen or (own == "," and "." in seen):
                 if len(marks) == 1 and any(_groups_thousands(t, own) for t in texts):
                     continue

@@ -8,7 +8,7 @@ it then lies over them.
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +31,7 @@ from socmap.jobs.init.rasters import (
     overlaps,
     repeats_heights,
 )
+from socmap.messages import some_of
 
 # Built land, snow and ice, and water, in WorldCover.
 _NOT_SOIL = (50, 70, 80)
@@ -123,6 +124,8 @@ def _place_raster(raster: RasterPreview, draft: dict[str, Any]) -> str | None:
     if source_of(raster.path) == "land_cover" or says(raster.name, r"world ?cover.* map\b"):
         codes = Guess(list(_NOT_SOIL), "built land, ice and water are left out of maps and totals")
         _excluded(draft).append(_source(raster, codes=codes))
+    elif not source_of(raster.path) and (without_soil := _without_soil(raster.legend)):
+        _excluded(draft).append(_source(raster, codes=without_soil))
 
     count = len(np.unique(raster.values))
     guess = Guess(_source(raster), "a covariate")
@@ -150,6 +153,19 @@ def _place_raster(raster: RasterPreview, draft: dict[str, Any]) -> str | None:
     return None
 
 
+def _has_no_soil(label: str) -> bool:
+    with_soil = "|".join([names.HAS_SOIL, *names.LAND_USES.values()])
+    return says(label, names.NOT_SOIL) and not says(label, with_soil)
+
+
+def _without_soil(legend: Mapping[str, str]) -> Guess | None:
+    """The codes of water, ice and built land."""
+    found = {code: name for code, name in legend.items() if code.isdecimal() and _has_no_soil(name)}
+    if not 0 < len(found) < len(legend):
+        return None
+    return Guess(list(found), f"water, ice or built land, by the legend: {some_of(found.values())}")
+
+
 def _excluded(draft: dict[str, Any]) -> list[Any]:
     return draft["grid"].setdefault("exclude", Guess([], "left out of the map")).value
 
@@ -173,22 +189,44 @@ def _place_polygons(layer: VectorPreview, draft: dict[str, Any]) -> bool:
     source: dict[str, Any] = {"path": layer.path, **({"layer": layer.layer} if layer.layer else {})}
 
     def field(pattern: str) -> Guess:
-        named = [one for one in layer.fields if says(one, pattern)]
-        choices = [*named, *layer.text_fields, *layer.fields]
-        return Guess(next(iter(choices), None), f"one of {', '.join(layer.fields[:20])}")
+        choices = [*(one for one in layer.fields if says(one, pattern)), *layer.text_fields]
+        varied = [one for one in (*choices, *layer.fields) if len(layer.labels[one]) > 1]
+        return _one_of(layer, [*varied, *choices, *layer.fields][0])
 
+    has_soil_units = any(says(one, names.SOIL_UNIT_FIELDS) for one in layer.fields)
     for role, pattern in names.CLASS_MAPS.items():
-        if says(name, pattern) and draft[role] is None and layer.fields:
-            column = field(f"{pattern}|{names.CLASSES}")
-            draft[role] = Guess(source | {"field": column}, "by its name")
+        is_named = says(name, pattern) or (role == "soil" and has_soil_units and layer.features > 1)
+        if is_named and draft[role] is None and layer.fields:
+            column = field(f"{pattern}|{names.CLASSES}|{names.SOIL_UNIT_FIELDS}")
+            why = "by its name or its fields"
+            if barren := list(filter(_has_no_soil, layer.labels[column.value])):
+                why += f"; put its water, ice or built land ({some_of(barren)}) under grid.exclude"
+            draft[role] = Guess(source | {"field": column}, why)
             return True
     if says(name, names.EXCLUDED):
         _excluded(draft).append(source)
     elif (says(name, names.BOUNDARY) or layer.features == 1) and "boundary" not in draft["grid"]:
         draft["grid"]["boundary"] = Guess(source, "only the land inside is mapped")
     elif "zones" not in draft:
-        named = {"field": field(r"\bn[ao]m|\bid\b")} if layer.fields else {}
+        named = {"field": _one_of(layer, _telling_apart(layer))} if layer.fields else {}
         draft["zones"] = Guess(source | named, f"{layer.features} polygons to total the carbon in")
     else:
         return False
     return True
+
+
+def _one_of(layer: VectorPreview, field: str) -> Guess:
+    return Guess(field, f"one of {', '.join(layer.fields[:20])}")
+
+
+def _telling_apart(layer: VectorPreview) -> str:
+    """Of several levels of names the finest, or its codes where two polygons are namesakes."""
+
+    def merit(field: str) -> tuple[bool | int, ...]:
+        is_name, is_code = says(field, r"\bn[ao]m"), says(field, r"\b(g?id|\w?code?|key|no|nr)\b")
+        count = len(layer.labels[field])
+        # A number for each polygon would part a field that is drawn in two pieces.
+        is_text = field in layer.text_fields
+        return count > 1, is_text and (is_name or is_code), is_text or is_code, count, is_name
+
+    return max(layer.fields, key=merit)
