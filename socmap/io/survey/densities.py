@@ -18,7 +18,7 @@ _SHARE_WORTH_A_NOTE = 0.01
 
 
 def add_carbon_density(
-    samples: pd.DataFrame, tables: Sequence[SampleTable], findings: Findings
+    samples: pd.DataFrame, sites: pd.DataFrame, tables: Sequence[SampleTable], findings: Findings
 ) -> dict[int, dict[str, Any]]:
     """Add the columns in place. Returns the facts of each table that needed an estimate."""
     soc, stones, table = (samples[name].to_numpy() for name in ("soc_pct", "stones", "table"))
@@ -37,7 +37,8 @@ def add_carbon_density(
         source, own = tables[index], missing & (table == index)
         function = source.bulk_density_ptf or "manrique_jones"
         if function not in by_function:
-            by_function[function] = estimate_density(function, samples)
+            x, y = sites.reindex(index=samples["code"], columns=["x", "y"]).to_numpy(float).T
+            by_function[function] = estimate_density(function, samples.assign(x=x, y=y))
         found = by_function[function][own]
         density[own] = found["estimate"]
         sd[own] = found["estimate"] * found["relative_sd"]

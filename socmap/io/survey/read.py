@@ -116,7 +116,7 @@ def _with_carbon(
     if not sum(map(len, usable)):
         raise _nothing_usable(tables, findings)
     samples = _in_order(pd.concat(usable), extras)
-    for index, estimate in add_carbon_density(samples, tables, findings).items():
+    for index, estimate in add_carbon_density(samples, read.sites, tables, findings).items():
         table_facts[index]["pedotransfer"] = estimate
     surface_m = (
         [round(cm / 100, 4) for cm in surface_cm] if surface_cm else usual_top_layer(samples)

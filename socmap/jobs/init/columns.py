@@ -237,9 +237,11 @@ class _Search:
             scores = {name: as_carbon(self.numbers[name], depth, density) for name in unknown}
             self.settle_by("soc", scores, by_values=True)
         if not densities and not self.found.column("stock"):
-            carbon = self.found.values("soc")
+            carbon_values = self.found.values("soc")
             unknown = [name for name in self.free() if not _is_other_property(name)]
-            scores = {name: as_density(self.numbers[name], carbon, depth) for name in unknown}
+            scores = {
+                name: as_density(self.numbers[name], carbon_values, depth) for name in unknown
+            }
             self.settle_by("bulk_density", scores, by_values=True)
 
     def _as_named_carbon(self, name: str, depth: FloatArray | None) -> float:

@@ -103,7 +103,8 @@ def with_model(config: Config) -> Config:
 
 
 def _record_in(path: Path) -> Path:
-    require_file(path)
+    if not path.is_dir():
+        require_file(path)
     for record in (path / RECORD, path / FOLDER / RECORD, path):
         if record.name == RECORD and record.is_file():
             return record

@@ -60,3 +60,13 @@ def test_measured_peat_corrects_estimated_peat(tmp_path):
     rows = [f"{site},0,30,49,0.1" for site in range(10)]
     survey = survey_of(tmp_path, "\n".join([PROFILE_HEADER, *rows, "Z,0,30,49,"]))
     assert survey.sites["cv0"].iloc[-1] == pytest.approx(49)
+
+
+@pytest.mark.parametrize(("first_x", "shared"), [(0.005, 0.02), (1.0, np.hypot(0.02, 0.07))])
+def test_a_correction_carried_to_another_region_is_less_sure(tmp_path, first_x, shared):
+    rows = [f"{site},{site / 100},50,0,20,4,{AT_4_PERCENT * 1.2}" for site in range(12)]
+    rows += [f"e{site},{first_x + site / 100},50,0,20,4," for site in range(11)]
+    text = "\n".join(["site,x,y,top,bottom,soc,bulk_density", *rows])
+    horizons = survey_of(tmp_path, text, crs="EPSG:4326").horizons
+    estimated = horizons[horizons["site"].str.startswith("e")]
+    assert estimated["ptf_shared_relative_sd"].to_numpy() == pytest.approx(shared)
