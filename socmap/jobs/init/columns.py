@@ -227,9 +227,9 @@ class _Search:
         free = [name for name in self.free() if np.isfinite(positive(self.numbers[name])).any()]
         contents = [name for name in free if may_be_content(self.table, name)]
         self.settle_by("soc", {name: self._as_named_carbon(name, depth) for name in contents})
-        if (carbon := self.found.column("soc")) and carbon_rank(carbon) == LIKELY:
+        if (named := self.found.column("soc")) and carbon_rank(named) == LIKELY:
             self.found.by_values.add("soc")
-        if not carbon:
+        if not named:
             in_stock_units = [n for n in free if rank(n, "soc") and is_in(self.table, n, "stock")]
             self.settle("stock", [*self.named("stock", SURE), *in_stock_units])
         if not {"soc", "stock"} & set(self.found.candidates):
