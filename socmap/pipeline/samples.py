@@ -27,6 +27,8 @@ from socmap.soil.target import Target
 
 LEAST_PLACES = 10
 """For a map that can be validated."""
+_WIDEST_LOG_SD = 4.5
+"""An error that is taken back from logs grows up to e^(2σ²), whose square then overflows a map."""
 _CARBON = "soil carbon"
 """No property's name has a space."""
 
@@ -195,3 +197,10 @@ def _refuse_unmappable(config: Config, layer: PropertyLayer) -> None:
         )
     if config.surface.transform == "log" and values.min() < 0:
         raise InputError(f"{where} has negative values. Remove `surface.transform: log`.")
+    positive = values[values > 0]
+    if config.surface.transform == "log" and np.log(positive).std() > _WIDEST_LOG_SD:
+        raise InputError(
+            f"{where} runs from {positive.min():.3g} to {positive.max():.3g}, which is too wide "
+            "for a mean to be taken back from logs. Check the column, or map its logarithm "
+            "without `surface.transform: log`."
+        )

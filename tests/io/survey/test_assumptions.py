@@ -124,3 +124,10 @@ def test_a_run_prices_its_first_stock_and_prints_the_largest_first(tmp_path, cap
     assert capsys.readouterr().err.count("Warning: ") == 3
     summary = json.loads((tmp_path / "out" / "summary.json").read_text())
     assert [one["effect"] for one in summary["assumptions"]] == pytest.approx([-0.4, -0.1])
+
+
+def test_values_too_wide_for_logs_are_refused_before_any_work(tmp_path, capsys):
+    path = configured(tmp_path, ROWS.assign(wide=np.repeat(np.logspace(-8, 8, 24), 3)), {})
+    keys = ["--set", "properties=[wide]", "--set", "surface={method: kriging, transform: log}"]
+    main(["run", str(path), *keys])
+    assert "too wide for a mean" in capsys.readouterr().err
