@@ -78,7 +78,8 @@ def test_a_real_gain_survives_compaction_and_keeps_the_unit(change):
 
 def test_equivalent_mass_counts_fine_earth_only(change):
     before = cores(edges=(0, 60)).assign(soc=2.0, bulk_density=1.0, stones=0.0)
-    found, _ = change(before, before.assign(stones=0.265))
+    # A tenth of the volume: 0.265 g of stones to 0.9 g of earth.
+    found, _ = change(before, before.assign(stones=0.265 / (0.265 + 0.9)))
     assert found["mean_change"] == pytest.approx(-0.6)
     assert found["equivalent_mass"]["mean_change"] == pytest.approx(0)
     assert found["equivalent_mass"]["reference_mass_kg_m2"] == pytest.approx(300)
