@@ -97,7 +97,7 @@ def main(folder: Path) -> None:
     sites = sites.dropna(subset="x").assign(layers=survey.horizons["site"].value_counts())
     sites["square"] = (sites["x"] // 1).astype(str) + " " + (sites["y"] // 1).astype(str)
     profile_ends(sites)
-    density_correction(survey.samples.join(sites[["square", "x"]], on="site"))
+    density_correction(survey.samples.join(sites[["square", "x", "y"]], on="site"))
 
 
 if __name__ == "__main__":

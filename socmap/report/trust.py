@@ -131,6 +131,8 @@ def rock_verdict(total: Mapping[str, Any]) -> Judgement | None:
         return None
     # In the first releases the total itself was that of soil that goes on.
     if_soil_t = total.get("total_if_soil_t") or total["total_t"]
+    if large(if_soil_t) == large(if_rock_t):
+        return None
     matters = if_rock_t < (1 - LOSS_THAT_MATTERS) * if_soil_t
     return Judgement(
         "poor" if matters else "note",

@@ -11,6 +11,7 @@ import pandas as pd
 from socmap._version import __version__
 from socmap.arrays import FloatArray
 from socmap.engine.folder import OutputFolder
+from socmap.engine.keys import paths_in
 from socmap.exceptions import InputError
 from socmap.jobs.change.dates import (
     DAYS_PER_YEAR,
@@ -93,7 +94,8 @@ def compare_surveys(surveys: Sequence[Path], settings: ChangeSettings, output: P
         "change_sites.csv": pd.concat([layer.site_table() for layer in layers]),
         "change.png": change_figure(changes, unit, settings.detection.alpha),
     }
-    with OutputFolder(output, "change") as folder:
+    inputs = [*surveys, *settings.control, *paths_in([side.config.samples for side in sides])]
+    with OutputFolder(output, "change", inputs) as folder:
         if len(runs) == 2:
             summary["maps"] = add_change_maps(
                 runs, study.resurvey.paired, settings.correlation, settings.workers, folder, outcome

@@ -162,7 +162,9 @@ def _evidence(
     for (weight, sites), of_trend in zip_longest(one.site_errors, shared):
         columns = (sites[column].to_numpy() for column in ("fold", "error", "sd"))
         errors = SiteErrors(sites[["x", "y"]].to_numpy(), *columns)
-        local = LocalError(zoning.lattice, errors, mapped_m2, of_trend.trend if of_trend else None)
+        fields = zoning.fields(sites["row"].to_numpy(), sites["column"].to_numpy(), mapped_m2)
+        trend = of_trend.trend if of_trend else None
+        local = LocalError(zoning.lattice, errors, mapped_m2, trend, fields)
         found.append(Evidence(weight, local, of_trend))
     return found
 

@@ -6,6 +6,7 @@ from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
+import shapely
 
 from socmap.arrays import FloatArray, IntArray
 from socmap.engine.raster import Raster
@@ -15,6 +16,8 @@ from socmap.names import name_key
 from socmap.notices import Notice, caution
 from socmap.pipeline.classes import CLASS_MAPS, ClassLayer, Read
 from socmap.uncertainty.totals.lattice import Lattice
+from socmap.uncertainty.totals.local import Fields
+from socmap.uncertainty.totals.steps import LARGEST_FIELD
 from socmap.uncertainty.totals.sums import (
     OTHERS,
     LayerCells,
@@ -114,6 +117,18 @@ class Zoning:
         for item in layer.legend:
             numbers[item.number] = position[name_key(item.name)]
         return numbers[read(layer.raster).astype(np.intp)]
+
+    def fields(self, rows: IntArray, columns: IntArray, mapped_m2: float) -> Fields | None:
+        """For the sites in these cells. A site off the grid has a negative row."""
+        if not self.users.names:
+            return None
+        mapped_cells = mapped_m2 / np.prod(self.grid.ground_cell_m)
+        is_small = self.users.area_in_cells(self.grid) <= LARGEST_FIELD * mapped_cells
+        crossed = np.repeat(is_small, len(self._crossed_uses))
+        is_field = np.r_[np.zeros(self.first_of_users - len(crossed), bool), crossed, is_small]
+        points = np.where(rows >= 0, shapely.points(*self.grid.centres(rows, columns)), None)
+        zone, site = shapely.STRtree(points).query(self.users.shapes, predicate="intersects")
+        return Fields(is_field, site, self.first_of_users + zone)
 
     def members(self, window: Window) -> tuple[ZoneCells, list[Membership]]:
         """The chunk's mapped cells, and the zones that they are in."""

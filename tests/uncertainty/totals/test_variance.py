@@ -6,7 +6,7 @@ from socmap.spatial.interpolator import Places
 from socmap.uncertainty.totals import lattice as lattice_module
 from socmap.uncertainty.totals.correlogram import Correlogram, fit_correlogram
 from socmap.uncertainty.totals.lattice import Lattice, PairSums
-from socmap.uncertainty.totals.local import LocalError, SiteErrors
+from socmap.uncertainty.totals.local import Fields, LocalError, SiteErrors
 from socmap.uncertainty.totals.shared import SharedError, sum_trend, thinned
 from socmap.uncertainty.totals.sums import LayerCells, Membership, ZoneCells, ZoneSums, sum_zones
 from socmap.uncertainty.totals.variance import Evidence, zone_totals
@@ -183,3 +183,17 @@ def test_shared_errors_do_not_average_out(groups, relative_sd):
     sums = sums_over(ROW >= 0, shared_sd=0.5 + 0 * SD, group=np.array(groups)[LAND_USE])
     row = zone_totals(sums, np.array([1]), [], pedotransfer=0.07).loc[0]
     assert row["total_sd_kg"] / row["total_kg"] == pytest.approx(np.hypot(relative_sd, 0.07))
+
+
+@pytest.mark.parametrize("share", [0.0, 0.6])
+def test_fields_that_err_as_wholes_keep_that_error_in_their_totals(share):
+    random = np.random.default_rng(10)
+    # Scattered fields, so that distance explains none of it.
+    field, rows = random.integers(100, size=len(XY)), random.choice(len(XY), 500, replace=False)
+    steps = random.normal(0, share**0.5, 100)
+    errors = steps[field[rows]] + random.normal(0, (1 - share) ** 0.5, 500)
+    fields = Fields(np.ones(100, bool), np.arange(500), field[rows])
+    local = LocalError(lattice(), sites_at(XY[rows], errors), 1.2e6, fields=fields)
+    weights = 600 * SD[field == 0]
+    expected = share * weights.sum() ** 2 + (1 - share) * weights @ weights
+    assert local.variance(sums_over(field == 0), 0, 1) == pytest.approx(expected, rel=0.25)
