@@ -32,7 +32,8 @@ class Depth(Section):
     """Depth of the soil in cm, below which nothing is counted: a layer, or `sites` to co-krige
     the depths at which profiles end on rock. Any other profile counts as deeper than it went."""
     k: Literal["lookup", "sites"] = "lookup"
-    """Where each cell's k comes from: its class, or co-kriging of the sites' values."""
+    """Where each cell's k comes from: its class, or co-kriging of the sites' values. With `sites`,
+    a fitted shape is always `exponential`, and the estimate `mean_stock` becomes `k_prime`."""
     formula: Literal["corrected", "published"] = "corrected"
     """`published` scales the subsoil of the `tilled` shape by the density at the plough depth,
     as Wiese's Eq. 4-6 is printed."""
@@ -49,7 +50,8 @@ class Depth(Section):
     merge_soils: bool = True
     """Merge soil types by k-means on k and k′ until the groups differ significantly."""
     min_profiles: int = Field(5, ge=2)
-    """A class with fewer deep profiles takes the coefficients of its land use or of the survey."""
+    """A class with fewer deep profiles takes the coefficients of its land use or of the survey.
+    A class also needs this many measured stocks in every interval to get its own class mean."""
     plough_depth: float = Field(30, gt=0, le=100)
     """Where a fitted `tilled` or `ratio` shape passes from topsoil to subsoil, cm."""
     measured_by: Literal["horizons", "spline"] = "horizons"

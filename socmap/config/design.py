@@ -13,7 +13,7 @@ class Design(Section):
     """A table with the columns `stratum` and `area_ha`, as `socmap design` writes it."""
     map: ConfigPath | None = Field(None, validate_default=True)
     """The strata.tif of `socmap design`, against which sites and areas are checked. Default: the
-    one beside the table, if it is there."""
+    `.tif` with the table's name, beside the table, if there is one."""
 
     @model_validator(mode="before")
     @classmethod

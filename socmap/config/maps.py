@@ -28,14 +28,15 @@ class BoundaryFile(RasterSource, PolygonSource):
 
 class Exclusion(BoundaryFile):
     codes: Annotated[tuple[int, ...], BeforeValidator(as_list)] = ()
-    """The classes of a raster to leave out, such as water. Default: all its valid cells."""
+    """The classes of a raster to leave out, such as water. Default: all its valid cells, but
+    not the zeros of a 0/1 mask."""
 
 
 class GridSettings(Section):
     crs: str | None = None
     """A projected system. Default: the DEM's, or a metric one if the DEM is in degrees."""
     resolution: Positive | None = None
-    """Cell size in metres. Default: the DEM's, or else the finest raster's."""
+    """Cell size in the projection's metres. Default: the DEM's, or else the finest raster's."""
     boundary: Literal["sites"] | BoundaryFile | None = None
     """The area to map: polygons, a raster's valid cells or a 0/1 mask, or `sites` for the land
     near the survey's sites."""

@@ -18,7 +18,8 @@ class Surface(Section):
     held-out errors, and is kriging alone if there are no covariates."""
     members: Annotated[tuple[str, ...], BeforeValidator(as_list), Field(min_length=1)] | None = None
     """The learners of every blend: `random_forest`, `regression_kriging`, `extra_trees`,
-    `ridge_kriging`, `kriging`, `cokriging`, `boosting` or your own. Default: all but `boosting`."""
+    `ridge_kriging`, `kriging`, `cokriging`, `boosting` or your own. Default: all but `boosting`.
+    The blend of a stock then also leaves out `kriging` and `cokriging`."""
     depth: DepthRangeCm | None = None
     """The surface layer in cm. Default: the survey's usual top layer."""
     trees: int = Field(500, ge=10, le=20_000)
@@ -30,7 +31,8 @@ class Surface(Section):
     engine: Literal["socmap", "sklearn"] = "socmap"
     """What grows the trees. The two are as accurate; `socmap` is faster."""
     secondary: tuple[str, ...] = ("elevation", "slope", "profile_curvature")
-    """The covariates that co-kriging uses."""
+    """The covariates that co-kriging uses. In a blend, a default one is used only if the run has
+    that terrain layer. Without `dem` the default is none."""
     drift: tuple[str, ...] = ()
     """Covariates of a linear trend, which make `kriging` universal kriging."""
     variogram: Literal["exponential", "spherical", "gaussian", "matern", "auto"] = "exponential"
@@ -40,7 +42,7 @@ class Surface(Section):
     anisotropy: bool = False
     """Let the variogram's range depend on direction."""
     transform: Literal["none", "log"] = "none"
-    """Krige logarithms, and transform back to the mean."""
+    """Krige logarithms, and transform back to the mean. The blend of a stock never takes logs."""
 
     @field_validator("members")
     @classmethod
@@ -114,6 +116,7 @@ class Errors(Section):
     engine: Literal["socmap", "pykrige"] = "socmap"
     """What kriges the propagated error. The two agree; `socmap` is faster."""
     new_sites: int = Field(0, ge=0, le=1000)
-    """Propose this many new sites that cut the total's error most."""
+    """Propose this many new sites, where they would most reduce the error of the first stock's
+    total."""
     intervals: bool = True
     """Write the `_sd`, `_q05`, `_q95` and applicability maps. Totals need them."""

@@ -189,9 +189,9 @@ class SampleTable(Source):
     soc_units_by: dict[str, dict[str, CarbonUnit]] = Field(default_factory=dict)
     """The unit of carbon in some of the rows, such as {source: {B: percent}}."""
     density_of: DensityBasis | None = None
-    """What the bulk density is of: `fine_earth`, the default; `whole_soil`, with its stones;
+    """What the bulk density is of: `fine_earth`; `whole_soil`, with its stones;
     `fine_earth_in_whole_volume`, which allows for them already; or `published`, for Wiese's
-    Eq. 3-3."""
+    Eq. 3-3. Default: what the column's name says, or else `fine_earth`."""
     ignore: tuple[str, ...] = ()
     """Columns that are rightly unused, so that no warning names them."""
     other_readings: dict[OpenKey, tuple[str, ...]] = Field(default_factory=dict)
@@ -207,7 +207,8 @@ class SampleTable(Source):
     bulk_density_ptf: Literal["manrique_jones", "adams"] | None = None
     """Estimates missing bulk densities from carbon. Default: manrique_jones, with a warning."""
     soc_factor: float = Field(1.0, ge=0.5, le=2)
-    """Multiplies the carbon column, to correct Walkley-Black results to dry combustion."""
+    """Multiplies the carbon column and its error column, or a ready-made stock. Use it to correct
+    Walkley-Black results to dry combustion."""
     soc_rmse: LabRmse | Literal["thesis"] | tuple[RmseRange, ...] | ConfigPath | None = None
     """Laboratory error in % SOC: a number; ranges (lower, upper, rmse) as a list or a table's
     path; or `thesis` for the NIR ranges of Wiese's Table 6-4. Default: a column of

@@ -32,7 +32,7 @@ class Config(Section):
     format: int = Field(FORMAT, ge=1)
     """Version of the configuration format."""
     title: str | None = Field(None, max_length=200)
-    """The heading of report.html."""
+    """The title of the report, the map page, the QGIS project and the page of a change."""
     output: ConfigPath = Field(Path("out"), validate_default=True)
     """The output folder."""
     cache: ConfigPath | None = None
