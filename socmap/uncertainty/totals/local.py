@@ -26,6 +26,12 @@ class SiteErrors:
     def is_tested(self) -> BoolArray:
         return np.isfinite(self.error) & (self.sd > 0)
 
+    @property
+    def unbiased_share(self) -> float:
+        """Of the mean squared error."""
+        errors = self.error[self.is_tested]
+        return float(errors.var() / np.mean(errors**2)) if len(errors) > 1 and errors.any() else 1.0
+
 
 @dataclass(frozen=True)
 class Fields:
@@ -42,7 +48,8 @@ class LocalError:
 
     The sum is Wadoux and Heuvelink's (2023), and ρ comes from the held-out errors. A `trend` takes
     over the wide patterns: ρ then reaches no further than its finest wave, and w has only the share
-    of the error that is not the trend's. Within each of `fields`, ρ gains any step at its edge.
+    of the error that is not the trend's. Without one, w leaves out the bias. Within each of
+    `fields`, ρ gains any step at its edge.
     """
 
     def __init__(
@@ -55,7 +62,7 @@ class LocalError:
     ) -> None:
         self._lattice, self._sites = lattice, sites
         self._spacing_m = float(np.sqrt(mapped_m2 / max(sites.is_tested.sum(), 1)))
-        self._share = trend.local_share if trend else 1.0
+        self.share = trend.local_share if trend else sites.unbiased_share
         if trend:
             extent_m = max(2 * trend.terms.finest_m, trend.spacing_m)
             self.correlogram = self._fit(trend.spacing_m, extent_m)
@@ -72,7 +79,7 @@ class LocalError:
         if self._fields and self._fields.is_field[zone]:
             paired += self.steps * errors.sum() ** 2
         # From independent cells to perfectly correlated ones.
-        return self._share * float(min(max(paired, squares.sum()), errors.sum() ** 2))
+        return self.share * float(min(max(paired, squares.sum()), errors.sum() ** 2))
 
     def bias(self, sums: ZoneSums, zone: int) -> float:
         """What the mean held-out error and its standard error come to in the zone."""

@@ -40,7 +40,11 @@ class SharedError:
     sums: KeyedSums
     """As `sum_trend` gives them."""
 
-    def of_zones(self, zones: IntArray) -> SharedVariances:
+    def of_zones(
+        self, zones: IntArray, errors: FloatArray, squares: FloatArray, outside: FloatArray
+    ) -> SharedVariances:
+        """For each zone, `errors` is Σ area · sd, `squares` is Σ (area · sd)², and `outside` the
+        share beyond the area of applicability."""
         trend, first_class = self.trend, self.trend.terms.first_class
         table = self.sums.by_zone().reindex(zones, fill_value=0.0).to_numpy().T
         shift, terms = table[0], table[1:]
@@ -51,6 +55,11 @@ class SharedError:
             return np.sum((trend.root[:, rows] @ loadings[rows]) ** 2, axis=0)
 
         variance = variance_of(slice(None), terms)
+        # A single cell's error was calibrated, so a zone of a few cells leans on that.
+        untested = np.maximum(variance - terms[0] ** 2 * trend.held_out_variance, 0)
+        as_one_cell = (1 - trend.local_share) * errors**2 + outside * untested
+        per_cell = np.divide(squares, errors**2, out=np.zeros(len(zones)), where=errors > 0)
+        variance += per_cell * (as_one_cell - variance)
         of_level = np.minimum(variance_of(slice(None), like_sites), variance)
         by_classes = variance_of(slice(first_class, None), unlike)
         by_others = variance_of(slice(first_class), unlike)

@@ -54,7 +54,8 @@ def zone_totals(
     """
     table = _amounts(sums, pedotransfer)
     zones, area_m2 = table.index.to_numpy(), table["area_m2"].to_numpy()
-    outside = (1 - table["inside_m2"] / area_m2).fillna(0).clip(0, 1)
+    outside = (1 - table["inside_m2"] / area_m2).fillna(0).clip(0, 1).to_numpy()
+    errors, squares = sums.by_block.by_zone().to_numpy().T
     shift_kg, skews = np.zeros(len(table)), np.zeros((2, len(table)))
     for one in evidence:
         local = [one.local.variance(sums, zone, int(block_of_zone[zone])) for zone in zones]
@@ -62,7 +63,7 @@ def zone_totals(
         if one.shared is None:
             table["bias"] += one.weight * np.square([one.local.bias(sums, zone) for zone in zones])
             continue
-        found = one.shared.of_zones(zones)
+        found = one.shared.of_zones(zones, errors, squares, outside)
         unlike = one.weight * (found.variance - found.of_level - found.of_classes)
         table["interpolation"] += one.weight * found.of_level + (1 - outside) * unlike
         table["class_means"] += one.weight * found.of_classes

@@ -45,8 +45,9 @@ class TrendTerms:
         lowest = np.argsort(np.hypot(*(pairs / span_m).T), kind="stable")[:WAVES]
 
         scales, classes = {}, {}
-        for name, at_sites in sites.covariates.items():
-            on_map = ground.covariates[name].astype(np.float64)
+        # Columns of the survey's table are covariates that no map has.
+        for name in (name for name in sites.covariates if name in ground.covariates):
+            at_sites, on_map = sites.covariates[name], ground.covariates[name].astype(np.float64)
             if sites.kind(name) == "categorical":
                 codes, counts = np.unique(np.r_[on_map, at_sites], return_counts=True)
                 classes[name] = codes[np.argsort(-counts, kind="stable")[:_MOST_CLASSES]]

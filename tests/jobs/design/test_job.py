@@ -190,4 +190,6 @@ def test_the_filled_field_sheet_is_a_survey_and_is_spared(area):
     means = sheet.query("`top (cm)` == 0").groupby("stratum")["soc (%)"].mean() * 1.2 * 3
     estimates = pd.read_csv(area.parent / "out/estimates.csv")
     assert estimates["mean"].item() == pytest.approx(means @ [1340, 540] / 1880)
+    assert "is this configuration's `design`" in draw(config, *BY_LAND_USE, "--sites", 12, status=2)
+    config = write_area(area.parent, samples={"path": str(path), "crs": CRS})
     assert "would replace it" in draw(config, *BY_LAND_USE, "--sites", 12, status=2)

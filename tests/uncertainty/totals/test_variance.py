@@ -114,7 +114,8 @@ def test_a_map_that_was_not_fitted_to_the_sites_keeps_its_bias_and_every_pair():
     rho = local.correlogram.at(cdist(points, points))
     rho += local.correlogram.nugget * np.eye(len(points))
     row = zone_totals(sums_over(SHAPES["disc"]), np.array([1]), [Evidence(1, local)]).loc[0]
-    assert row["interpolation"] == pytest.approx(weights @ rho @ weights, rel=0.02)
+    unbiased = 1 - errors.mean() ** 2 / np.mean(errors**2)
+    assert row["interpolation"] == pytest.approx(unbiased * weights @ rho @ weights, rel=0.02)
     assert row["bias"] == pytest.approx((errors.mean() ** 2 + 1 / 60) * weights.sum() ** 2)
     assert row["independent_kg2"] == pytest.approx(np.sum(weights**2))
 
@@ -128,10 +129,10 @@ def test_noise_at_random_sites_gives_about_the_standard_error_of_a_mean():
     assert 1 < np.median(ratios) < 1.5
 
 
-def test_one_cell_has_about_its_own_sd():
+def test_one_cell_has_its_own_sd():
     values = np.random.default_rng(4).normal(10, 1, 104)
     row = total_of((ROW == 5) & (COLUMN == 5), np.arange(0, 2080, 20), values)
-    assert row["total_sd_kg"] == pytest.approx(values.std(), rel=0.05)
+    assert row["total_sd_kg"] == pytest.approx(values.std())
 
 
 def test_a_thinly_sampled_class_is_less_sure():
