@@ -13,5 +13,5 @@ def test_a_class_is_drawn_under_its_own_name():
     numbers = reader._by_class_name("use", np.array([1.0, 7, 5]))
     response = {"kind": "categorical", "at": numbers.tolist(), "predicted": [30, 10, 50]}
     driver = {"layers": ["use"], "response": response}
-    (axes,) = response_figure([driver], {"use": _as_numbered(classes)}, "kg/m³").axes
+    (axes,) = response_figure([driver], {"use": _as_numbered(classes.values())}, "kg/m³").axes
     assert [one.get_text() for one in axes.get_xticklabels()] == ["grassland", "cropland", "Forest"]
