@@ -10,8 +10,8 @@ from socmap.config.section import DepthRangeCm, Section
 
 STANDARD_DEPTHS_CM = ((0, 5), (5, 15), (15, 30), (30, 60), (60, 100), (100, 200))
 """Those of GlobalSoilMap."""
-_NAME = re.compile(r"[^\W_][\w.+-]{0,39}(?<!\.)")
-_TAKEN = re.compile(
+FILE_NAME = re.compile(r"[^\W_][\w.+-]{0,39}(?<!\.)")
+TAKEN_NAMES = re.compile(
     r"sites?|x|y|land_use|soil|fold|role|fid|geom|geometry|applicability|covariates|survey|totals"
     r"|summary|report|lookup|estimates|next_sites|socmap|cv0(_.*)?|stock(_\d.*)?|con|prn|aux|nul"
     r"|.*_(sd|q05|q95|rmse|predicted|measured|fold|applicability|cross_validated)"
@@ -81,12 +81,12 @@ def _check_names(properties: dict[str, Property]) -> dict[str, Property]:
     seen: set[str] = set()
     for name, one in properties.items():
         fix = f"Choose another name, and set its `column` to {(one.column or name)[:60]!r}"
-        if not _NAME.fullmatch(name):
+        if not FILE_NAME.fullmatch(name):
             raise ValueError(
                 f"{name[:60]!r} becomes a file's name, so it takes up to 40 letters, digits, "
                 f"_ and -. {fix}"
             )
-        if _TAKEN.fullmatch(name.casefold()):
+        if TAKEN_NAMES.fullmatch(name.casefold()):
             raise ValueError(f"{name!r} is like the name of one of socmap's own outputs. {fix}")
         for layer in one.layers(name):
             if layer.casefold() in seen:

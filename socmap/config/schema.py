@@ -21,6 +21,7 @@ from socmap.config.maps import ClassMap, Dem, GridSettings, Zones, as_list
 from socmap.config.models import Errors, Stock, Surface, Validation
 from socmap.config.properties import Properties
 from socmap.config.samples import SampleTable
+from socmap.config.scenarios import Scenarios
 from socmap.config.section import ConfigPath, Section
 
 FORMAT = 1
@@ -71,6 +72,8 @@ class Config(Section):
     """Polygons, such as farms, to total the carbon in."""
     design: Design | None = None
     """Declares that the survey is a stratified random sample. See docs/design.md."""
+    scenarios: Scenarios = Field(default_factory=dict)
+    """Other land uses, by name, to work out the change of stock for. See docs/scenarios.md."""
 
     _learners: dict[str, Any] = PrivateAttr(default_factory=dict)
 
@@ -88,9 +91,10 @@ class Config(Section):
         return validate(value | {"stock": {}} if is_empty else value)
 
     @model_serializer(mode="wrap")
-    def _leave_out_unasked_stocks(self, serialize: Any) -> Any:
-        """Written out with its defaults, the section would ask for them."""
-        return {k: v for k, v in serialize(self).items() if k != "stock" or self.maps_stocks}
+    def _leave_out_unasked_sections(self, serialize: Any) -> Any:
+        """Written out with its defaults, `stock` would ask for stocks."""
+        is_asked = {"stock": self.maps_stocks, "scenarios": bool(self.scenarios)}
+        return {k: v for k, v in serialize(self).items() if is_asked.get(k, True)}
 
     @property
     def maps_stocks(self) -> bool:

@@ -1,0 +1,1 @@
+"""What a change of land use does to a mapped stock: factors, and the error of the change."""
