@@ -103,6 +103,11 @@ class MappedTarget:
         return self.model.target
 
     @property
+    def published(self) -> Raster:
+        """The map that users get, still in the target's own unit."""
+        return self.rasters.get("midway", self.rasters["mean"])
+
+    @property
     def tested(self) -> Tested:
         return Tested(self.target, self.unit, self.sites.names, self.model.held_out.predicted)
 
@@ -135,7 +140,7 @@ class MappedTarget:
     def record(self, workspace: Workspace) -> None:
         """Its map, and how that did at the held-out sites."""
         if self.rasters:
-            self.publish(workspace, MEAN, self.rasters.get("midway", self.rasters["mean"]))
+            self.publish(workspace, MEAN, self.published)
         self.tested.record(workspace.results)
         statistics = workspace.results.summary.setdefault("statistics", {})
         if self.statistics:

@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass, field, replace
 from typing import Self
 
+import numpy as np
+
 from socmap.arrays import Array, FloatArray
 from socmap.names import layer_name
 
@@ -39,6 +41,18 @@ class Target:
         name = layer_name(top_cm / 100, bottom_cm / 100)
         description = f"Soil organic carbon stock, {top_cm:g}-{bottom_cm:g} cm"
         return cls(name, values, "kg/m2", description, depth_cm=depth_cm, sums_to_tonnes=True)
+
+    @classmethod
+    def change(cls, name: str, scenario: str, depth_cm: tuple[float, float]) -> Self:
+        """What a scenario adds to a stock, in kg/m². No site has measured it."""
+        description = "Change of stock under {}, {:g}-{:g} cm".format(scenario, *depth_cm)
+        bounds = -math.inf, math.inf
+        return cls(name, np.empty(0), "kg/m2", description, bounds, depth_cm, sums_to_tonnes=True)
+
+    @property
+    def is_stock(self) -> bool:
+        """A change sums to tonnes too, but may be negative."""
+        return self.sums_to_tonnes and self.bounds[0] >= 0
 
     @property
     def title(self) -> str:

@@ -1,6 +1,6 @@
 """Stage `totals`: each zone's mean and tonnes with their error, and where to sample next."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache, partial
 from itertools import groupby, zip_longest
 from typing import Any
@@ -12,6 +12,7 @@ import shapely
 from socmap.config import Config
 from socmap.depth.curves import never_crossing
 from socmap.engine.cache import Draft, Entry
+from socmap.engine.raster import Raster
 from socmap.engine.workspace import Workspace
 from socmap.exceptions import InputError
 from socmap.io.tables.write import write_table
@@ -24,6 +25,8 @@ from socmap.pipeline.totals.cautions import total_cautions
 from socmap.pipeline.totals.influence import dominant_site, influential_sites
 from socmap.pipeline.totals.trend_sums import shared_errors
 from socmap.pipeline.totals.zoning import Zoning
+from socmap.pipeline.units import OutputUnit
+from socmap.soil.target import Target
 from socmap.uncertainty.totals.local import LocalError, SiteErrors
 from socmap.uncertainty.totals.next_sites import sd_after_sampling
 from socmap.uncertainty.totals.shared import SharedError
@@ -35,8 +38,16 @@ _CANDIDATES = 2000
 _FILES = ("totals.csv", "totals.gpkg", "next_sites.csv", "next_sites.gpkg", BY_CLASS)
 
 
-def run_totals(workspace: Workspace, config: Config, mapped: Sequence[MappedTarget]) -> None:
-    """Each target's table is cached by itself, so that a new target sums no other again."""
+def run_totals(
+    workspace: Workspace,
+    config: Config,
+    mapped: Sequence[MappedTarget],
+    changes: Sequence[tuple[Target, Entry]] = (),
+) -> None:
+    """Each target's table is cached by itself, so that a new target sums no other again.
+
+    The scenarios' `changes` come with their tables.
+    """
     results, reader = workspace.results, mapped[0].known
     zones = cache(partial(read_zones, config.zones, reader.cells.grid.crs, every_level=True))
 
@@ -55,33 +66,23 @@ def run_totals(workspace: Workspace, config: Config, mapped: Sequence[MappedTarg
             group = {name: by_entry[name] for name in names}
             own = zoning(next(iter(group.values())))
             rasters = {name: one.rasters for name, one in group.items()}
-            chunks = own.grid.whole.split(workspace.chunk)
-            parts = workspace.runner.each("Totals", partial(own.sums, rasters), chunks)
-            sums = {name: ZoneSums.joined([part[name] for part in parts if part]) for name in group}
+            sums = summed(workspace, own, rasters)
             shared = shared_errors(workspace, own, group, next(iter(sums.values())))
             for name, one in group.items():
-                evidence = _evidence(own, one, sums[name], shared.get(name, ()))
+                mapped_m2 = float(sums[name].amounts()["area_m2"][0])
+                evidence = evidence_of(own, one, mapped_m2, shared.get(name, ()))
                 count = new_sites[one.target.name]
                 _save_totals(drafts[name], config, own, one, sums[name], evidence, count)
 
     inputs = {
-        name: [
-            *(
-                one.target,
-                one.unit,
-                one.rasters,
-                one.site_errors,
-                one.model.density_error,
-                one.sites.is_inside,
-            ),
-            *(one.model.if_rock and one.model.if_rock.losses, new_sites[one.target.name]),
-            *(one.known.cells.mask, reader.class_maps, config.zones),
-        ]
+        name: [*totals_inputs(config, one), reader.class_maps, new_sites[one.target.name]]
         for name, one in by_entry.items()
     }
     entries = list(workspace.cache.entries(inputs, sum_missing).values())
-    write = partial(_write, mapped, entries, lambda: zoning(mapped[0]))
-    written = workspace.cache.entry("totals", [entries, config.zones, reader.cells.grid], write)
+    targets = [one.target for one in mapped] + [target for target, _ in changes]
+    tables = entries + [entry for _, entry in changes]
+    write = partial(_write, targets, tables, lambda: zoning(mapped[0]))
+    written = workspace.cache.entry("totals", [tables, config.zones, reader.cells.grid], write)
     for entry in (written, *entries):
         results.files |= {name: entry.path(name) for name in _FILES if name in entry.checksums}
     totals = results.summary["totals"] = written.load("summary")
@@ -90,6 +91,24 @@ def run_totals(workspace: Workspace, config: Config, mapped: Sequence[MappedTarg
         total["influential_sites"] = sites = influential_sites(one, total)
         results.warnings += [*entry.notices(), *total_cautions(one, total)]
         results.warnings += dominant_site(one.target.name, sites, total)
+
+
+def totals_inputs(config: Config, one: MappedTarget) -> list[Any]:
+    """All that a target's totals depend on."""
+    return [
+        *(one.target, one.unit, one.rasters, one.site_errors, one.model.density_error),
+        *(one.sites.is_inside, one.model.if_rock and one.model.if_rock.losses),
+        *(one.known.cells.mask, one.known.class_maps, config.zones),
+    ]
+
+
+def summed(
+    workspace: Workspace, zoning: Zoning, rasters: Mapping[str, Mapping[str, Raster]]
+) -> dict[str, ZoneSums]:
+    """Each target's sums over the zones, in one pass."""
+    chunks = zoning.grid.whole.split(workspace.chunk)
+    parts = workspace.runner.each("Totals", partial(zoning.sums, rasters), chunks)
+    return {name: ZoneSums.joined([part[name] for part in parts if part]) for name in rasters}
 
 
 def _save_totals(
@@ -105,7 +124,8 @@ def _save_totals(
     losses = model.if_rock.losses if model.if_rock else None
     blocks = zoning.table["block"].to_numpy()
     totals = zone_totals(sums, blocks, evidence, model.density_error[1], losses, one.target.bounds)
-    table, summary = _zone_table(zoning, one, totals), _summary(one, totals.loc[0])
+    table = zone_table(zoning, one.target, one.unit, totals)
+    summary = _summary(one, totals.loc[0])
     warnings = zoning.warnings + _unmapped_zones(config, table)
     if new_sites and evidence:
         summary["next_sites"] = _write_next_sites(
@@ -120,15 +140,15 @@ def _save_totals(
 
 
 def _write(
-    mapped: Sequence[MappedTarget],
+    targets: Sequence[Target],
     entries: Sequence[Entry],
     zoning: Callable[[], Zoning],
     draft: Draft,
 ) -> None:
-    targets, tables, summary = [one.target for one in mapped], {}, {}
+    tables, summary = {}, {}
     for target, entry in zip(targets, entries, strict=True):
         tables[target.name] = entry.load("table").set_index("number")
-    stocks = {one.interval_m: tables[one.name] for one in targets if one.sums_to_tonnes}
+    stocks = {one.interval_m: tables[one.name] for one in targets if one.is_stock}
     for column in ("total_q05_t", "total_q95_t", "mean_q05", "mean_q95"):
         limits = never_crossing({part: own[column].to_numpy() for part, own in stocks.items()})
         for part, table in stocks.items():
@@ -140,9 +160,9 @@ def _write(
         summary[target.name] = whole_map[shown].to_dict() | entry.load("summary")
     draft.save("summary", summary)
 
-    # A zone's stocks stand together, and each property follows them.
+    # A zone's stocks stand together, and each property and change follows them.
     rows = [pd.concat(stocks.values()).sort_index(kind="stable")] if stocks else []
-    rows += [tables[target.name] for target in targets if not target.sums_to_tonnes]
+    rows += [tables[target.name] for target in targets if not target.is_stock]
     write_table(without_crossed(pd.concat(rows)), draft.path("totals.csv"))
     # Classes are shown by their own rasters; tracing those would take longer than the run.
     zones = zoning()
@@ -155,10 +175,10 @@ def _write(
     write_geopackage(draft.path("totals.gpkg"), layers, zones.grid.crs, "MultiPolygon")
 
 
-def _evidence(
-    zoning: Zoning, one: MappedTarget, sums: ZoneSums, shared: Sequence[SharedError]
+def evidence_of(
+    zoning: Zoning, one: MappedTarget, mapped_m2: float, shared: Sequence[SharedError]
 ) -> list[Evidence]:
-    mapped_m2, found = float(sums.amounts()["area_m2"][0]), []
+    found = []
     for (weight, sites), of_trend in zip_longest(one.site_errors, shared):
         columns = (sites[column].to_numpy() for column in ("fold", "error", "sd"))
         errors = SiteErrors(sites[["x", "y"]].to_numpy(), *columns)
@@ -167,9 +187,11 @@ def _evidence(
     return found
 
 
-def _zone_table(zoning: Zoning, one: MappedTarget, totals: pd.DataFrame) -> pd.DataFrame:
+def zone_table(
+    zoning: Zoning, target: Target, unit: OutputUnit, totals: pd.DataFrame
+) -> pd.DataFrame:
     """A user's zone with no mapped cell keeps its row, with empty figures."""
-    zones, unit = zoning.table, one.unit
+    zones = zoning.table
     zones = zones[zones.index.isin(totals.index) | (zones.index >= zoning.first_of_users)]
     totals = totals.reindex(zones.index)
     total_t, sd_t = totals["total_kg"] / 1000, totals["total_sd_kg"] / 1000
@@ -178,7 +200,7 @@ def _zone_table(zoning: Zoning, one: MappedTarget, totals: pd.DataFrame) -> pd.D
     table = pd.DataFrame(
         {
             "zone": zones["zone"],
-            "layer": one.target.name,
+            "layer": target.name,
             "area_ha": totals["area_m2"].fillna(0) / 10_000,
             "mean": unit.values(totals["total_kg"]) / totals["area_m2"],
             "mean_sd": unit.values(totals["total_sd_kg"]) / totals["area_m2"],
@@ -200,7 +222,7 @@ def _zone_table(zoning: Zoning, one: MappedTarget, totals: pd.DataFrame) -> pd.D
         }
     )
     table = table.join(zones.filter(["level", "parent"]))
-    if not one.target.sums_to_tonnes:
+    if not target.sums_to_tonnes:
         table[[name for name in table if name.endswith("_t")]] = np.nan
     return table
 

@@ -115,12 +115,17 @@ class Zoning:
             numbers[item.number] = position[name_key(item.name)]
         return numbers[read(layer.raster).astype(np.intp)]
 
+    def weights_in(self, window: Window) -> FloatArray:
+        """What each cell's area counts for. NaN for a cell that is in no sum."""
+        return np.where(np.isfinite(self.mask.read(window)), 1.0, np.nan)
+
     def members(self, window: Window) -> tuple[ZoneCells, list[Membership]]:
         """The chunk's mapped cells, and the zones that they are in."""
-        mapped = np.isfinite(self.mask.read(window)).ravel()
+        weights = self.weights_in(window).ravel()
+        mapped = np.isfinite(weights)
         positions = np.flatnonzero(mapped)
         rows, columns = np.divmod(positions, window.width)
-        area_m2 = self.grid.cell_area_m2(window).ravel()[positions]
+        area_m2 = self.grid.cell_area_m2(window).ravel()[positions] * weights[positions]
         cells = ZoneCells(rows + window.row, columns + window.column, area_m2)
         if not len(positions):
             return cells, [Membership.of_whole_cells(positions)]
