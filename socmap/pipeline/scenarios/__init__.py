@@ -1,0 +1,1 @@
+"""The scenarios of a run, as further targets of the stage `totals`."""
