@@ -50,6 +50,7 @@ class Summary(TypedDict, total=False):
     intervals: ByLayer
     totals: ByLayer
     design: Described
+    scenarios: dict[str, Described]
     soilgrids: Described
     verdicts: Described
     credits: list[dict[str, Any]]

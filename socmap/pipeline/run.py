@@ -48,6 +48,7 @@ def run_config(
         from socmap.engine.workspace import open_workspace
         from socmap.pipeline.gis.saved_project import saved_project_kept
         from socmap.pipeline.run_comparison import RunScores, since_previous_run
+        from socmap.pipeline.scenarios.rerun import land_use_swapped
         from socmap.pipeline.stage_order import run_stages
 
         folder.refuse_foreign([SUMMARY, "sites.csv"])
@@ -63,6 +64,8 @@ def run_config(
                 workspace.results.warnings += notices
                 summary = _publish(folder, workspace.results, files)
             for line in since_previous_run(previous, folder.path, summary):
+                progress.say(line)
+            for line in land_use_swapped(previous.summary, summary):
                 progress.say(line)
             return summary
 

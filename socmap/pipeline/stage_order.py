@@ -29,6 +29,8 @@ from socmap.pipeline.pedotransfer import check_pedotransfer, pedotransfer_cells,
 from socmap.pipeline.properties import record_property_sites, run_properties
 from socmap.pipeline.report import run_report
 from socmap.pipeline.samples import Measurements, run_samples
+from socmap.pipeline.scenarios.inputs import read_scenarios
+from socmap.pipeline.scenarios.stage import run_scenarios
 from socmap.pipeline.site_layers import read_site_layers
 from socmap.pipeline.sites import PlacedSurvey, inside_the_boundary, on_the_grid
 from socmap.pipeline.stocks import run_stock
@@ -69,6 +71,7 @@ def _stages(
     check_is_design = bool(config.design and check and check.is_the_design(survey))
     drawn = check.measured if check and check_is_design else measured
     sample = _declared_sample(workspace, config, drawn, layers, check_is_design, makes_maps)
+    scenarios = read_scenarios(workspace, config, layers) if makes_maps else []
     yield "grid"
 
     groups: list[tuple[MapCells, list[MappedTarget]]] = []
@@ -106,7 +109,8 @@ def _stages(
         return
 
     if config.errors.intervals:
-        run_totals(workspace, config, [one for one in mapped if one.target.has_totals])
+        changes = run_scenarios(workspace, config, scenarios, mapped)
+        run_totals(workspace, config, [one for one in mapped if one.target.has_totals], changes)
     if sample:
         assisting = [
             (own, one.rasters["mean"])

@@ -9,7 +9,7 @@ import pandas as pd
 from socmap.report.colours import class_colours, scale_name, stretch
 from socmap.report.figures.drawing import Drawing
 from socmap.report.figures.maps import MapFigure
-from socmap.report.run_view import RunView
+from socmap.report.run_view import MOST_DRAWN, RunView
 from socmap.report.wording import number, percent, unit
 
 _MOST_CLASSES_IN_A_LEGEND = 30
@@ -77,6 +77,17 @@ def zones_panel(run: RunView, zones: pd.DataFrame) -> Panel:
     drawn.draw_zones(shapes, [str(number) for number in range(1, len(names) + 1)])
     caption += " The numbers are those of the report's tables."
     return Panel("zones", "Zones", Drawing(drawn.figure), caption, numbered=names)
+
+
+def scenario_panels(run: RunView) -> dict[str, Panel]:
+    """Each scenario's first change, by layer."""
+    panels = {}
+    for scenario in list(run.summary.get("scenarios", {}).values())[:MOST_DRAWN]:
+        layer = next(iter(scenario["layers"]))
+        title = run.summary["maps"][layer]["description"]
+        caption = f"{_range_of(run, layer)} Unchanged ground is 0, and ground left out is white."
+        panels[layer] = Panel(f"map_{layer}", title, Drawing(value_map(run, layer).figure), caption)
+    return panels
 
 
 def next_sites_panel(run: RunView) -> Panel:

@@ -11,7 +11,7 @@ from socmap.report.figures.depth import depth_figure
 from socmap.report.figures.drawing import Drawing, report_style, templates
 from socmap.report.figures.drivers import drivers_view
 from socmap.report.figures.models import validation_figure, variogram_figure
-from socmap.report.map_panels import map_panels, next_sites_panel, zones_panel
+from socmap.report.map_panels import map_panels, next_sites_panel, scenario_panels, zones_panel
 from socmap.report.methods_text import cell_size, crs_name, methods_paragraphs
 from socmap.report.notice_groups import by_level_and_kind, weighty
 from socmap.report.references import references_for
@@ -65,7 +65,8 @@ def render_report(run: RunView) -> dict[str, str]:
 
 def _for_print(run: RunView, figures: dict[str, Any]) -> Iterator[tuple[str, str, str]]:
     """Each figure's name, its caption, and the figure. A journal sets the caption itself."""
-    for panel in filter(None, [*figures["maps"], figures["zones_map"], figures["next_sites_map"]]):
+    maps = [*figures["maps"], *figures["scenario_maps"].values()]
+    for panel in filter(None, [*maps, figures["zones_map"], figures["next_sites_map"]]):
         yield panel.name, f"{panel.title}. {panel.caption}".strip(), panel.for_print()
     drawings = [
         (f"validation_{layer}", f"{run.title(layer)}: held-out sites", drawing)
@@ -90,6 +91,7 @@ def _figures(run: RunView, zones: list[dict[str, Any]]) -> dict[str, Any]:
     outlined = next((kind["layers"][run.results[0]] for kind in zones if kind["is_users"]), None)
     return {
         "maps": list(map_panels(run)),
+        "scenario_maps": scenario_panels(run),
         "tested": tested,
         "drivers": drivers_view(run),
         "variograms": Drawing(variogram_figure(variograms)) if variograms else None,
