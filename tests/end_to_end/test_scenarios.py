@@ -14,7 +14,17 @@ import socmap
 from socmap.config import load_config
 from socmap.demo.catchment import write_catchment
 from socmap.exceptions import InputError
-from tests.support import QUICK, quick_run, read_raster, socmap_command, write_polygons
+from tests.support import (
+    CRS,
+    NORTH,
+    QUICK,
+    WEST,
+    quick_run,
+    read_raster,
+    socmap_command,
+    write_polygons,
+    write_raster,
+)
 
 CLASSES = "land_use.classes={cropland: [1], grassland: other}"
 TWO_CLASSES = (
@@ -181,10 +191,38 @@ def test_transitions_have_the_totals_of_their_ground(run):
         assert row[columns].tolist() == pytest.approx(own[columns].tolist(), rel=1e-6)
 
 
-def test_a_survey_without_like_ground_is_refused(config, plain):
-    own = {"convert": {"cropland": "grassland"}, "factors": "survey", "organic_soils": []}
-    with pytest.raises(InputError, match="Nothing can be worked out.*on like ground"):
-        run_with(config, scenarios(own=own), output="bad")
+def test_the_survey_gives_a_ratio_only_where_the_uses_share_ground(tmp_path):
+    """Grass holds 1.3 times the carbon of crops, which prefer the rich low ground."""
+    rng = np.random.default_rng(0)
+    rows, columns = np.indices((20, 20))
+    height = rng.uniform(0, 100, rows.shape)
+    uses = np.where(rng.uniform(-30, 130, rows.shape) > height, 1, 2)
+    uses[:, :3] = 3
+    write_raster(tmp_path / "dem.tif", height.astype("float32"), cell=100)
+    write_raster(tmp_path / "uses.tif", uses.astype("uint8"), cell=100)
+    soc = np.exp(1 - height / 100 + rng.normal(0, 0.05, rows.shape)) * np.where(uses == 2, 1.3, 1)
+    places = {"x": WEST + 100 * columns + 50, "y": NORTH - 100 * rows - 50, "soc": soc}
+    sites = pd.DataFrame({name: values.ravel() for name, values in places.items()})
+    sites = sites.sample(150, random_state=0).assign(bulk_density=1.2)
+    layers = [sites.assign(top=0, bottom=5), sites.assign(top=5, bottom=30, soc=sites["soc"] / 2)]
+    pd.concat(layers).to_csv(tmp_path / "survey.csv", index_label="site")
+    (tmp_path / "config.yaml").write_text(
+        f"samples: {{path: survey.csv, crs: '{CRS}'}}\ndem: dem.tif\n"
+        "stock: {intervals: [[0, 30]]}\n"
+        "land_use: {path: uses.tif, classes: {cropland: 1, grassland: 2, forest: 3}}"
+    )
+
+    def run_own(convert):
+        own = scenarios(own={"convert": convert, "factors": "survey"})
+        keys = "depth.lookup=", own
+        return quick_run(
+            tmp_path / "config.yaml", tmp_path / "out", *keys, workers=1, until="totals"
+        )
+
+    row = pd.read_csv(run_own({"cropland": "grassland"}).folder / "transitions.csv").iloc[0]
+    assert row["ratio"] == row["survey_ratio"] == pytest.approx(1.3, abs=0.04)
+    with pytest.raises(InputError, match=r"Nothing can be worked out.*on like ground"):
+        run_own({"cropland": "forest"})
 
 
 def test_adding_scenarios_refits_nothing_and_changes_no_map(plain, run):

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from socmap.arrays import BoolArray
 from socmap.config import Config
 from socmap.covariates.catalogue import LAYERS
 from socmap.exceptions import InputError
@@ -86,12 +87,17 @@ def _beyond_any_factor(transition: Transition) -> str | None:
 
 
 def _contrast(one: Transition, stock: MappedTarget, compared: Sequence[str]) -> Contrast | None:
-    if _beyond_any_factor(one) or "land_use" not in stock.sites.table:
+    classes = stock.sites.ground.classes
+    if _beyond_any_factor(one) or classes is None:
         return None
-    uses = np.array([name_key(name) for name in stock.sites.table["land_use"]], object)
-    is_old, is_new = uses == name_key(one.old), uses == name_key(one.new)
+    names = {pair: classes.spellings(pair)[0][:1] for pair in np.unique(classes.pairs)}
+
+    def sites_of(use: str | None) -> BoolArray:
+        pairs = [pair for pair, own in names.items() if name_key(use) in map(name_key, own)]
+        return np.isin(classes.pairs, pairs)
+
     ground = stock.sites.places.only(compared)
-    return like_ground_contrast(ground, stock.target.values, is_old, is_new)
+    return like_ground_contrast(ground, stock.target.values, sites_of(one.old), sites_of(one.new))
 
 
 def _from_factors(
