@@ -21,6 +21,7 @@ nav:
       - new-covariate.md
       - design.md
       - monitoring.md
+      - scenarios.md
       - map-page.md
       - qgis.md
       - export.md
