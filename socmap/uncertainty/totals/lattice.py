@@ -1,6 +1,5 @@
 """Sums of a correlogram over all pairs of cells, taken on square blocks of cells."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -47,17 +46,12 @@ class Lattice:
     def to_points(self, rho: Correlogram, xy: FloatArray, weights: FloatArray) -> FloatArray:
         """For each point, Σ weight·ρ from the blocks, whose `weights` are spread evenly in each."""
         result = np.zeros(len(xy))
-        for along_y, along_x in self._factors(rho, xy):
-            result += ((along_y @ weights) * along_x).sum(axis=1)
-        return result
-
-    def _factors(self, rho: Correlogram, xy: FloatArray) -> Iterator[tuple[FloatArray, FloatArray]]:
         down, across = self.north - xy[:, 1], xy[:, 0] - self.west
         for scale_m, weight in zip(rho.scales_m, rho.weights, strict=True):
-            yield (
-                weight * _mean_bell(down, self.shape[0], self.block * self.cell_y, scale_m),
-                _mean_bell(across, self.shape[1], self.block * self.cell_x, scale_m),
-            )
+            along_y = weight * _mean_bell(down, self.shape[0], self.block * self.cell_y, scale_m)
+            along_x = _mean_bell(across, self.shape[1], self.block * self.cell_x, scale_m)
+            result += ((along_y @ weights) * along_x).sum(axis=1)
+        return result
 
 
 class PairSums:
